@@ -1,0 +1,59 @@
+"""Lets one statement of a rule run on JAX arrays, on NumPy in float64, and on symbolic expressions."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# A NumPy array, a JAX array or a `Linear` expression; used with jaxtyping as Float[Values, "..."].
+Values: TypeAlias = Any
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is a JAX array, else NumPy, which keeps float64 whatever JAX's setting."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def alike(*trees: Any) -> tuple:
+    """The trees with every leaf a JAX array if any is, so that precisions do not mix."""
+    return jax.tree.map(jnp.asarray, trees) if namespace(trees) is jnp else trees
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def as_floats(values: Any) -> Values:
+    """Float64 NumPy, unless the values are being traced."""
+    return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, np.float64)
+
+
+def finite_or_zero(values: Values) -> Values:
+    xp = namespace(values)
+    return xp.where(xp.isfinite(values), values, 0)
+
+
+def route(values: Values, links: np.ndarray) -> Values:
+    """Sums the last axis along a 0/1 matrix of links, such as skills into their tasks."""
+    if isinstance(values, jax.Array):
+        # GPUs would otherwise round whole headcounts to ten bits.
+        return jnp.matmul(values, links.astype(values.dtype), precision="highest")
+    if isinstance(values, np.ndarray):
+        rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+        return (rows @ links).reshape(*values.shape[:-1], links.shape[1])
+    return values @ links
+
+
+def scan(step: Callable, carry: Any, inputs: Any, reverse: bool = False) -> tuple[Any, Any]:
+    """`lax.scan`, or the same loop in NumPy where nothing is a JAX array."""
+    if namespace(carry, inputs) is jnp:
+        return jax.lax.scan(step, carry, inputs, reverse=reverse)
+    leaves, structure = jax.tree.flatten(inputs)
+    order = slice(None, None, -1 if reverse else 1)
+    outputs = []
+    for row in zip(*(leaf[order] for leaf in leaves), strict=True):
+        carry, output = step(carry, structure.unflatten(row))
+        outputs.append(output)
+    return carry, jax.tree.map(lambda *rows: np.stack(rows), *outputs[order])

@@ -1,0 +1,93 @@
+"""How the workforce moves from one period to the next: x(t+1) = F x(t) + G u(t)."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmpp.model.arrays import Values, alike, namespace, route, scan
+from jaxmpp.model.layout import Layout
+from jaxmpp.model.plan import Plan, Trajectory
+from jaxmpp.model.problem import Problem
+
+
+class State(NamedTuple):
+    """The paper's x = (z, y)."""
+
+    headcount: Float[Values, "*batch worker"]
+    stages: Float[Values, "*batch stage"]
+
+
+class Moves(NamedTuple):
+    """What changes the workforce in a period: the decisions, and departures that nobody decides."""
+
+    hire: Float[Values, "*batch worker"]
+    dismiss: Float[Values, "*batch worker"]
+    train: Float[Values, "*batch course"]
+    attrition: Float[Values, "*batch worker"] | None = None
+    leavers: Float[Values, "*batch worker"] | None = None
+
+
+def step(layout: Layout, state: State, moves: Moves) -> State:
+    """One period on. Rows are independent, so this also steps all periods at once."""
+    feeds, ends = layout.conveyor
+    if hasattr(moves.train, "beside"):
+        conveyor = moves.train.beside(state.stages)
+    else:
+        conveyor = namespace(moves, state).concatenate([moves.train, state.stages], -1)
+    staying = state.headcount if moves.attrition is None else state.headcount * (1 - moves.attrition)
+    if moves.leavers is not None:
+        staying = staying - moves.leavers
+    graduates = route(conveyor[..., ends], layout.course_destination)
+    headcount = staying + moves.hire - moves.dismiss - route(moves.train, layout.course_origin) + graduates
+    return State(headcount, conveyor[..., feeds])
+
+
+def simulate(problem: Problem, plan: Plan) -> Trajectory:
+    """Rolls a plan, or a batch of plans, out over the horizon.
+
+    This is a `lax.scan` for JAX arrays, and the same steps in float64 when all input is NumPy.
+    """
+    problem, plan = alike(problem, plan)
+    xp = namespace(plan)
+    batch = plan.hire.shape[:-2]
+    hire, dismiss, train = (
+        xp.concatenate([rows, xp.zeros((*batch, 1, rows.shape[-1]), rows.dtype)], -2)
+        for rows in (plan.hire, plan.dismiss, plan.train)
+    )
+    by_period = (xp.moveaxis(rows, -2, 0) for rows in (hire, dismiss, train))
+    moves = Moves(*by_period, problem.attrition, problem.leavers)  # type: ignore[call-arg]
+    dtype = xp.result_type(*jax.tree.leaves((moves, problem.initial, problem.in_progress)))
+    start = State(
+        *(
+            xp.broadcast_to(xp.asarray(x, dtype), batch + x.shape)
+            for x in (problem.initial, problem.in_progress)
+        )
+    )
+    _, states = scan(lambda state, now: (step(problem.layout, state, now), state), start, moves)
+    headcount, stages = (xp.moveaxis(rows, 0, -2) for rows in states)
+    return Trajectory(
+        hire, dismiss, train, headcount, stages, plan.assign, plan.overtime, plan.shortage, problem.layout
+    )
+
+
+def transition_matrices(
+    problem: Problem, period: int = 0
+) -> tuple[Float[Array, "state state"], Float[Array, "state control"]]:
+    """The paper's F and G, for x = (headcount, stages) and u = (hire, dismiss, train, assign).
+
+    They are the Jacobians of `step`. Only attrition makes F depend on the period; leavers add a constant.
+    """
+    layout = problem.layout
+    workers, courses = len(layout.workers), len(layout.courses)
+    attrition = None if problem.attrition is None else problem.attrition[period]
+
+    def flat_step(x: Array, u: Array) -> Array:
+        hire, dismiss, train, _ = jnp.split(u, [workers, 2 * workers, 2 * workers + courses])
+        return jnp.concatenate(
+            step(layout, State(x[:workers], x[workers:]), Moves(hire, dismiss, train, attrition))
+        )
+
+    x, u = jnp.zeros(workers + len(layout.stages)), jnp.zeros(2 * workers + courses + len(layout.skills))
+    return jax.jacfwd(flat_step, (0, 1))(x, u)

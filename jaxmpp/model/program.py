@@ -1,0 +1,163 @@
+"""The model as a sparse mixed-integer linear program, derived by running its rules on symbols."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxmpp.model import rules
+from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.dynamics import Moves, State, step
+from jaxmpp.model.linear import ABSENT, Linear
+from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory
+from jaxmpp.model.problem import Problem
+
+
+class Block(NamedTuple):
+    """Adjacent rows or columns that form a (period, entity) table."""
+
+    start: int
+    periods: int
+    entities: int
+    axis: str
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.periods * self.entities
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.stop)
+
+    @property
+    def indices(self) -> Int[np.ndarray, "period entity"]:
+        return np.arange(self.start, self.stop).reshape(self.periods, self.entities)
+
+    def table(self, vectors: Values) -> Float[Values, "*batch period entity"]:
+        return vectors[..., self.span].reshape(*vectors.shape[:-1], self.periods, self.entities)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost @ x + offset` over `lower <= x <= upper`, where `K x <= rhs`, or `==` in equality rows.
+
+    K has `value[k]` at `(row[k], column[k])`; repeated positions add up. The demand rows read
+    `-supply - shortage <= rhs - demand`, so one program serves every scenario: see `rhs_for`.
+    """
+
+    columns: dict[str, Block]
+    rows: dict[str, Block]
+    row: Int[np.ndarray, " entry"]
+    column: Int[np.ndarray, " entry"]
+    value: Float[Values, " entry"]
+    rhs: Float[Values, " row"]
+    equality: Bool[np.ndarray, " row"]
+    cost: Float[Values, " column"]
+    offset: Float[Values, ""]
+    lower: Float[Values, " column"]
+    upper: Float[Values, " column"]
+    whole: Bool[np.ndarray, " column"]
+
+    def rhs_for(self, demand: Float[Values, "period task"]) -> Float[Values, " row"]:
+        block = self.rows["demand"]
+        return self.rhs - namespace(demand).pad(demand.ravel(), (block.start, len(self.rhs) - block.stop))
+
+    def plan(self, problem: Problem, x: Float[Values, "*scenario column"]) -> Plan:
+        return Plan(problem, **{kind: b.table(x) for kind, b in self.columns.items() if kind != "headcount"})
+
+    def vector(self, path: Trajectory) -> Float[Values, "*scenario column"]:
+        tables = [getattr(path, kind)[..., : block.periods, :] for kind, block in self.columns.items()]
+        flat = [table.reshape(*table.shape[:-2], table.shape[-2] * table.shape[-1]) for table in tables]
+        return namespace(flat).concatenate(flat, -1)
+
+    def committed(self, periods: int) -> Bool[np.ndarray, " column"]:
+        """The hires, dismissals and course starts of the first `periods` periods."""
+        mask = np.zeros(len(self.whole), bool)
+        for kind in STAFFING:
+            mask[self.columns[kind].indices[:periods]] = True
+        return mask
+
+
+def add_up(index: np.ndarray, values: Values, size: int) -> Values:
+    """Sums `values` into `size` bins."""
+    xp = namespace(values)
+    if xp is np:
+        return np.bincount(index, values, size).astype(float)
+    return xp.zeros(size, values.dtype).at[index].add(values)
+
+
+def _column_blocks(problem: Problem) -> dict[str, Block]:
+    unused = {"overtime": problem.max_overtime is None, "shortage": problem.shortage_cost is None}
+    blocks, start = {}, 0
+    for kind, axis in AXES.items():
+        if not unused.get(kind):
+            periods = problem.periods - (kind in STAFFING)
+            blocks[kind] = Block(start, periods, len(problem.layout.names(axis)), axis)
+            start = blocks[kind].stop
+    return blocks
+
+
+def _symbolic_path(problem: Problem, columns: dict[str, Block]) -> Trajectory:
+    layout, periods = problem.layout, problem.periods
+    indices = {kind: np.full((periods, len(layout.names(axis))), ABSENT) for kind, axis in AXES.items()}
+    for kind, block in columns.items():
+        indices[kind][: block.periods] = block.indices
+
+    # A stage holds those who started age + 1 periods ago, so stages need no columns of their own.
+    course, age = np.array(layout.stages, int).reshape(-1, 2).T
+    now = np.arange(periods)[:, None]
+    started = now - age - 1
+    stages = Linear.of_columns(
+        np.where(started >= 0, indices["train"][np.maximum(started, 0), course], ABSENT)
+    )
+    from_before = problem.in_progress[np.maximum(np.arange(len(age)) - now, 0)] * (started < 0)
+    tables = {kind: Linear.of_columns(index) for kind, index in indices.items()}
+    return Trajectory(**tables, stages=stages + from_before, layout=layout)
+
+
+def _entries(table: Linear, block: Block) -> tuple[np.ndarray, np.ndarray, Values]:
+    period, term = np.nonzero(table.column[: block.periods] != ABSENT)
+    return block.indices[period, table.entity[term]], table.column[period, term], table.weight[period, term]
+
+
+def build_program(problem: Problem) -> Program:
+    """The program of a problem. Its numbers are float64 NumPy, or traced if the problem's are."""
+    xp, periods = namespace(problem), problem.periods
+    columns = _column_blocks(problem)
+    size = max(block.stop for block in columns.values())
+    path = _symbolic_path(problem, columns)
+
+    moves = Moves(path.hire, path.dismiss, path.train, problem.attrition, problem.leavers)
+    arriving = step(problem.layout, State(path.headcount, path.stages), moves).headcount
+    next_headcount = replace(path.headcount, column=np.roll(path.headcount.column, -1, 0))
+    constraints = {"dynamics": rules.Constraint("worker", next_headcount, arriving, equality=True)}
+    constraints |= rules.constraints(problem, path, np.zeros((periods, len(problem.tasks))))
+
+    rows, entries, rhs, equality, start = {}, [], [], [], 0
+    for key, rule in constraints.items():
+        excess = rule.amount - rule.limit
+        rows[key] = block = Block(start, periods - (key == "dynamics"), excess.shape[1], rule.axis)
+        entries.append(_entries(excess, block))
+        rhs.append(-excess.constant[: block.periods].ravel())
+        equality.append(np.full(block.stop - start, rule.equality))
+        start = block.stop
+    row, column, value = zip(*entries, strict=True)
+
+    spending = rules.period_cost(problem, path)
+    _, paid_for, price = _entries(spending, Block(0, periods, 1, "total"))
+    ranges, whole = rules.ranges(problem), rules.whole_kinds(problem)
+    return Program(
+        columns=columns,
+        rows=rows,
+        row=np.concatenate(row),
+        column=np.concatenate(column),
+        value=xp.concatenate(value),
+        rhs=xp.concatenate(rhs),
+        equality=np.concatenate(equality),
+        cost=add_up(paid_for, price, size),
+        offset=spending.constant.sum(),
+        lower=xp.concatenate([ranges[kind].lower[: b.periods].ravel() for kind, b in columns.items()]),
+        upper=xp.concatenate([ranges[kind].upper[: b.periods].ravel() for kind, b in columns.items()]),
+        whole=np.concatenate([np.full(b.stop - b.start, kind in whole) for kind, b in columns.items()]),
+    )

@@ -1,0 +1,88 @@
+"""Replays plans through the dynamics and holds them against every rule."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmpp.model import rules
+from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.dynamics import simulate
+from jaxmpp.model.plan import AXES, Plan, Trajectory
+from jaxmpp.model.problem import Problem
+
+# How far a rule may be passed, in its own unit, beyond the rounding error of the amounts compared.
+TOLERANCE = 5e-7
+
+
+class Verdict(NamedTuple):
+    valid: Bool[Values, "*scenario"]
+    cost: Float[Values, "*scenario"]
+
+
+class _Test(NamedTuple):
+    fault: str  # a sentence about {name} in {period}, by {excess}
+    axis: str
+    excess: Values
+    holds: Values
+
+
+def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) -> Iterator[_Test]:
+    xp = namespace(problem, path, demand)
+    ulps = 4 if path.headcount.dtype == np.float32 else 64
+
+    def at_most(fault: str, axis: str, excess: Values, size: Values) -> _Test:
+        # NaN fails the comparison, and so does infinity.
+        return _Test(fault, axis, excess, excess - ulps * xp.finfo(excess.dtype).eps * abs(size) <= TOLERANCE)
+
+    for kind, (lower, upper, lower_key, upper_key) in rules.ranges(problem).items():
+        amount, axis, subject = getattr(path, kind), AXES[kind], kind + " of {name} in period {period} is "
+        yield at_most(subject + f"{{excess}} below {lower_key or 'zero'}", axis, lower - amount, amount)
+        yield at_most(
+            subject + f"{{excess}} above {upper_key or 'what is allowed'}", axis, amount - upper, amount
+        )
+        if not relaxed and kind in rules.whole_kinds(problem):
+            fraction = abs(amount - xp.rint(amount))
+            yield _Test(subject + "not a whole number", axis, fraction, fraction == 0)
+    for key, (axis, amount, limit, equality) in rules.constraints(problem, path, demand).items():
+        fault = {
+            "demand": "demand for {name} in period {period} is short by {excess}",
+            "balance": "assignments of {name} in period {period} differ from its capacity by {excess}",
+            "budget": "the budget of period {period} is exceeded by {excess}",
+        }.get(key, key + " of {name} in period {period} is exceeded by {excess}")
+        yield at_most(fault, axis, abs(amount - limit) if equality else amount - limit, amount)
+
+
+def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> Verdict:
+    """Whether each plan keeps every rule, and what it costs. Float64 when all input is NumPy."""
+    with np.errstate(invalid="ignore"):
+        path = simulate(problem, plan)
+        first, *rest = (test.holds.all((-2, -1)) for test in _tests(problem, path, demand, relaxed))
+        for holds in rest:
+            first = first & holds
+        return Verdict(first, rules.period_cost(problem, path).sum((-2, -1)))
+
+
+def faults(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> list[str]:
+    """Every rule that one scenario's plan breaks, in words, earliest period first."""
+    found = []
+    with np.errstate(invalid="ignore"):
+        for test in _tests(problem, simulate(problem, plan), demand, relaxed):
+            names, labels = problem.layout.names(test.axis), problem.period_labels
+            for period, entity in np.argwhere(~np.asarray(test.holds)):
+                excess = f"{test.excess[period, entity]:.6g}"
+                found.append(
+                    (period, test.fault.format(name=names[entity], period=labels[period], excess=excess))
+                )
+    return [sentence for _, sentence in sorted(found, key=lambda item: item[0])]
+
+
+def with_least_shortage(problem: Problem, plan: Plan, demand: Values) -> Plan:
+    """The plan with its shortage set to the demand that it leaves uncovered, where shortage is allowed."""
+    if problem.shortage_cost is None:
+        return plan
+    xp = namespace(problem, plan, demand)
+    uncovered = xp.maximum(demand - rules.supply(problem, simulate(problem, plan)), 0)
+    return eqx.tree_at(lambda p: p.shortage, plan, xp.where(xp.isfinite(problem.shortage_cost), uncovered, 0))

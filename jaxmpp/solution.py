@@ -1,0 +1,147 @@
+"""`Solution`: verified plans, their proven bounds and what the relaxation says about prices."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Bool, Float, Shaped
+
+from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
+from jaxmpp.model.plan import AXES, STAFFING
+
+RESULT_FORMAT = 1
+STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
+
+
+def relative_gap(cost: Any, bound: Any) -> Any:
+    """(cost - bound) / cost: zero for a plan that costs nothing, NaN without a plan or a bound."""
+    with np.errstate(invalid="ignore"):
+        return (cost - bound) / np.where(cost == 0, 1, np.abs(cost))
+
+
+def statuses(cost: np.ndarray, bound: np.ndarray, gap: float) -> Shaped[np.ndarray, " scenario"]:
+    """Cost is NaN without a plan; the bound is infinite when none exists, and NaN when nothing is proven."""
+    code = np.select([relative_gap(cost, bound) <= gap, np.isfinite(cost), bound == np.inf], [0, 1, 2], 3)
+    return np.array(STATUSES)[code]
+
+
+class Diagnosis(NamedTuple):
+    """Why a scenario has no plan."""
+
+    reason: str
+    shortfall: Float[np.ndarray, "period task"] | None = None  # lowering demand by this gives a plan
+    limits: tuple[str, ...] = ()  # the limits in conflict, such as "max_hire of nurse"
+
+
+class LimitPrice(NamedTuple):
+    """What the relaxation saves for each unit by which a limit is eased in every period."""
+
+    key: str
+    name: str
+    saving: float
+
+
+def json_number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _by_name(layout: Layout, kind: str, table: np.ndarray) -> dict[str, Any]:
+    rows = [row.astype(np.int64).tolist() if (row == np.rint(row)).all() else row.tolist() for row in table.T]
+    if kind != "assign":
+        return dict(zip(layout.names(AXES[kind]), rows, strict=True))
+    nested: dict[str, Any] = {worker: {} for worker in layout.workers}
+    for (worker, task), row in zip(layout.skills, rows, strict=True):
+        nested[layout.workers[worker]][layout.tasks[task]] = row
+    return nested
+
+
+class Solution(eqx.Module):
+    """One result for each scenario, in float64 NumPy. Plan and cost are NaN where there is no plan."""
+
+    problem: Problem
+    plan: Plan
+    cost: Float[np.ndarray, " scenario"]
+    bound: Float[np.ndarray, " scenario"]  # infinite if no plan exists; NaN if none is proven
+    status: Shaped[np.ndarray, " scenario"]
+    solved_by: Shaped[np.ndarray, " scenario"]
+    relaxed: bool = eqx.field(static=True, default=False)
+    diagnoses: Mapping[int, Diagnosis] = eqx.field(default_factory=dict)
+    # The relaxation's cost of one more unit of demand, and its limit most worth easing.
+    demand_prices: Float[np.ndarray, "scenario period task"] | None = None
+    limit_prices: Mapping[tuple[str, str], Float[np.ndarray, " scenario"]] = eqx.field(default_factory=dict)
+
+    @property
+    def gap(self) -> Float[np.ndarray, " scenario"]:
+        return relative_gap(self.cost, self.bound)
+
+    @property
+    def has_plan(self) -> Bool[np.ndarray, " scenario"]:
+        return np.isfinite(self.cost)
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """The plans with their headcounts and trainees, replayed on each access."""
+        return simulate(self.problem, self.plan)
+
+    def supply(self) -> Float[np.ndarray, "scenario period task"]:
+        """Output on each task, to hold against `problem.demand`."""
+        return rules.supply(self.problem, self.trajectory)
+
+    def cost_breakdown(self) -> dict[str, Float[np.ndarray, "scenario period"]]:
+        return {kind: term[..., 0] for kind, term in rules.cost_terms(self.problem, self.trajectory).items()}
+
+    def best_limit(self, scenario: int | None = None) -> LimitPrice | None:
+        """The limit most worth easing in one scenario's relaxation, or on average; None if none binds."""
+        chosen = (
+            self.has_plan if scenario is None else self.has_plan & (np.arange(len(self.cost)) == scenario)
+        )
+        if not chosen.any():
+            return None
+        prices = [
+            LimitPrice(*limit, float(saving[chosen].mean())) for limit, saving in self.limit_prices.items()
+        ]
+        return max(
+            (price for price in prices if price.saving > 0), key=lambda price: price.saving, default=None
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result file's content: plain lists and numbers, ready for JSON."""
+        problem, path, gaps = self.problem, self.trajectory, self.gap
+        scenarios = []
+        for s, name in enumerate(problem.scenario_names):
+            entry: dict[str, Any] = {
+                "name": name,
+                "status": str(self.status[s]),
+                "solved_by": str(self.solved_by[s]),
+                "cost": json_number(self.cost[s]),
+                "bound": json_number(self.bound[s]),
+                "gap": json_number(gaps[s]),
+            }
+            if entry["cost"] is not None:
+                for kind in AXES:
+                    table = getattr(self.plan if kind in STAFFING else path, kind)[s]
+                    entry[kind] = _by_name(problem.layout, kind, table)
+                entry |= self._prices(s)
+            if diagnosis := self.diagnoses.get(s):
+                entry |= {"reason": diagnosis.reason, "limits": list(diagnosis.limits)}
+                if diagnosis.shortfall is not None:
+                    entry["shortfall"] = _by_name(problem.layout, "shortage", diagnosis.shortfall)
+            scenarios.append(entry)
+        return {
+            "format": RESULT_FORMAT,
+            "name": problem.name,
+            "relaxed": self.relaxed,
+            "periods": list(problem.period_labels),
+            "scenarios": scenarios,
+        }
+
+    def _prices(self, scenario: int) -> dict[str, Any]:
+        if self.demand_prices is None:
+            return {}
+        limits = [LimitPrice(*limit, float(saving[scenario])) for limit, saving in self.limit_prices.items()]
+        worthwhile = sorted((price for price in limits if price.saving > 0), key=lambda price: -price.saving)
+        demand = dict(zip(self.problem.tasks, self.demand_prices[scenario].T.tolist(), strict=True))
+        return {
+            "relaxation_prices": {"demand": demand, "limits": [price._asdict() for price in worthwhile[:3]]}
+        }
