@@ -54,6 +54,6 @@ def scan(step: Callable, carry: Any, inputs: Any, reverse: bool = False) -> tupl
     order = slice(None, None, -1 if reverse else 1)
     outputs = []
     for row in zip(*(leaf[order] for leaf in leaves), strict=True):
-        carry, output = step(carry, structure.unflatten(row))
+        carry, output = step(carry, jax.tree.unflatten(structure, row))
         outputs.append(output)
     return carry, jax.tree.map(lambda *rows: np.stack(rows), *outputs[order])

@@ -236,7 +236,7 @@ def read_constants(layout: Layout, workers: Tables, training: Tables) -> dict[st
         cohorts = _numbers(f"{place}.in_progress", course.get("in_progress", []))
         if cohorts.ndim == 0 or len(cohorts) > duration:
             raise InputError(
-                f"{place}.in_progress: expected a list of at most {duration} (the duration) numbers, newest first."
+                f"{place}.in_progress: expected at most {duration} numbers (the duration), newest first."
             )
         in_progress += [*cohorts, *np.zeros(duration - len(cohorts))]
         for task, rate in course.get("output", {}).items():
