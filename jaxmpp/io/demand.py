@@ -1,0 +1,69 @@
+"""Demand tables: from a file or a frame to (scenario, period, task) figures with their names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.io.table_options import TableOptions
+from jaxmpp.io.text import naming, notice
+
+if TYPE_CHECKING:
+    from jaxmpp.model import Problem
+
+
+@dataclass(frozen=True)
+class DemandTable:
+    """What a demand table holds. Labels, names and weights are None where it has no such column."""
+
+    demand: Float[np.ndarray, "scenario period task"]
+    tasks: tuple[str, ...]
+    period_labels: tuple[str, ...] | None = None
+    scenario_names: tuple[str, ...] | None = None
+    weights: Float[np.ndarray, " scenario"] | None = None  # they sum to 1
+
+    def problem_keywords(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("demand", "period_labels", "scenario_names")}
+
+
+def is_table(source: Any) -> bool:
+    """Whether demand is a path, a frame or columns by name, as opposed to an array."""
+    return isinstance(source, str | PathLike | Mapping) or hasattr(type(source), "columns")
+
+
+def _name(source: Any) -> str:
+    return str(source) if isinstance(source, str | PathLike) else "demand frame"
+
+
+def read_demand(source: Any, tasks: Sequence[str] | None = None, **table_options: Any) -> DemandTable:
+    """Reads the demand for `tasks` from a path or a frame; without `tasks`, for all that the table has."""
+    import csv
+
+    TableOptions.of(table_options)
+    with naming(_name(source)), open(source, encoding="utf-8-sig", newline="") as file:
+        header, *rows = csv.reader(file)
+    assert tasks is not None
+    others = [name for name in header if name != "scenario"]
+    scenarios: dict[str, list] = {}
+    for row in rows:
+        cells = dict(zip(header, row, strict=True))
+        scenarios.setdefault(cells.get("scenario", "base"), []).append(cells)
+    demand = np.array([[[float(row[t]) for t in tasks] for row in part] for part in scenarios.values()])
+    labels = None if others[0] in tasks else tuple(row[others[0]] for row in next(iter(scenarios.values())))
+    if unused := [name for name in others[1:] if name not in tasks]:
+        notice(f"{source}: ignored columns {', '.join(unused)}.")
+    return DemandTable(demand, tuple(tasks), labels, tuple(scenarios))
+
+
+def attach_demand(problem: Problem, source: Any, **table_options: Any) -> Problem:
+    """The problem with the demand, period labels and scenario names of a table's path or a frame."""
+    table = read_demand(source, problem.tasks, **table_options)
+    if table.weights is not None:
+        notice(f"{_name(source)}: scenario weights are ignored; pass them to hedge as `weights`.")
+    with naming(_name(source)):
+        return problem.with_demand(**table.problem_keywords())

@@ -1,0 +1,92 @@
+"""`TableOptions`: how to read a demand table, where the table itself does not show it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from jaxmpp.errors import InputError, suggest
+
+
+def _option(text: str, default: Any = None, choices: tuple[str, ...] = ()) -> Any:
+    return field(default=default, metadata={"help": text, "choices": choices})
+
+
+def flag(option: str) -> str:
+    """An option as a message names it, for users of the command line, of files and of Python alike."""
+    return f"the table option {option} (--{option.replace('_', '-')})"
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Each field is a keyword of `load`, a key of a problem file's [table], and a command-line flag."""
+
+    sheet: str | None = _option("The workbook's sheet to read.")
+    header_row: int | None = _option("The row that holds the column names, counting from 1.")
+    layout: str | None = _option(
+        "wide: a column for each task; long: a row for each task and period; across: a column for each period.",
+        choices=("wide", "long", "across"),
+    )
+    period_column: str | None = _option("The column that labels the periods.")
+    task_column: str | None = _option("The column that names the task, in a long or across table.")
+    demand_column: str | None = _option("The column that holds the demand, in a long table.")
+    scenario_column: str | None = _option("The column that names the scenario.")
+    weight_column: str | None = _option("The column that holds each scenario's weight, for hedging.")
+    ignore_column: tuple[str, ...] = _option("A column to leave out. Repeatable.", ())
+    where: tuple[str, ...] = _option("COLUMN=VALUE: keep only such rows; * is any text. Repeatable.", ())
+    skip: tuple[str, ...] = _option("COLUMN=VALUE: leave out such rows; * is any text. Repeatable.", ())
+    decimal: str | None = _option("The decimal mark.", choices=(".", ","))
+    date_order: str | None = _option("How to read a date such as 01/02/2024.", choices=("dmy", "mdy", "ymd"))
+    as_listed: bool = _option("Take the periods in the table's order, with no check for gaps.", False)
+    delimiter: str | None = _option("The character between the cells of a text table, or 'tab'.")
+    encoding: str | None = _option("A text table's encoding, such as cp1250.")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Checked options. None and empty lists stand for options that are not given."""
+        known = {option.name: option for option in fields(cls)}
+        checked = {}
+        for name, value in given.items():
+            if name not in known:
+                raise InputError(f"unknown table option {name!r}; {suggest(name, known)}")
+            if value is not None:
+                checked[name] = _checked(name, value, known[name].default, known[name].metadata["choices"])
+        return cls(**checked)
+
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = ((option, getattr(self, option.name)) for option in fields(self))
+        return {option.name: value for option, value in values if value != option.default}
+
+
+def _checked(name: str, value: Any, default: Any, choices: tuple[str, ...]) -> Any:
+    if default == ():
+        return _checked_list(name, value)
+    if name == "header_row":
+        fine, wanted = type(value) is int and value >= 1, "a row number, 1 or more"
+    elif name == "as_listed":
+        fine, wanted = isinstance(value, bool), "true or false"
+    elif name == "delimiter":
+        value = "\t" if value in ("tab", "\\t") else value
+        fine = isinstance(value, str) and len(value) == 1 and value.isascii() and value not in '"\r\n\0'
+        wanted = "one character, such as ';', or 'tab'"
+    elif choices:
+        fine, wanted = value in choices, " or ".join(map(repr, choices))
+    else:
+        fine, wanted = isinstance(value, str), "text"
+    if not fine:
+        raise InputError(f"table option {name}: expected {wanted}, not {value!r:.60}.")
+    return value
+
+
+def _checked_list(name: str, value: Any) -> tuple[str, ...]:
+    def listed(items: Any) -> list:
+        return list(items) if isinstance(items, list | tuple) else [items]
+
+    filters = name != "ignore_column"
+    if filters and isinstance(value, Mapping):
+        value = [f"{column}={item}" for column, items in value.items() for item in listed(items)]
+    for item in listed(value):
+        if not isinstance(item, str) or (filters and "=" not in item):
+            wanted = "COLUMN=VALUE, such as region=North" if filters else "a column's name"
+            raise InputError(f"table option {name}: expected {wanted}, not {item!r:.60}.")
+    return tuple(listed(value))

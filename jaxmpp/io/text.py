@@ -1,0 +1,68 @@
+"""Opening users' files, and finding how their text is encoded."""
+
+import codecs
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jaxmpp.errors import InputError, InputNotice, suggest
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def notice(message: str) -> None:
+    warnings.warn(message, InputNotice, stacklevel=2)
+
+
+def fold(name: str) -> str:
+    """A name without what people do not see as a difference: case, spacing, underscores, composed accents."""
+    visible = unicodedata.normalize("NFKC", name).replace("\u200b", "").replace("\ufeff", "")
+    return " ".join(visible.replace("_", " ").casefold().split())
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Puts a file's name before the message of any fault in reading it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror or error}.") from None
+
+
+def check_file(path: Path, most_bytes: int) -> None:
+    if path.is_dir():
+        raise InputError("is a folder; name a file.")
+    if not path.exists():
+        siblings = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = suggest(path.name, siblings)
+        raise InputError(f"no such file; {hint if hint.endswith('?') else 'check the path.'}")
+    if (size := path.stat().st_size) > most_bytes:
+        raise InputError(f"{size:,} bytes is past the limit of {most_bytes:,}; split the file.")
+
+
+def guess_encoding(start: bytes, whole: bool) -> str:
+    """The encoding that a file's first bytes show; cp1252 if they are not Unicode."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: nearly every second byte of Latin text is zero.
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if start.count(0) * 0.9 < high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    if 0 in start:
+        raise InputError("is not text; check that this is the right file.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start, whole)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
