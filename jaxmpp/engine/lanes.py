@@ -1,0 +1,38 @@
+"""Arithmetic on (variable, lane) arrays, in the forms that compile well."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.program import Block
+
+
+# `maximum` and `minimum` propagate NaN, which takes four CPU instructions where these take one.
+def larger(a: Values, b: Values) -> Values:
+    xp = namespace(a, b)
+    return np.maximum(a, b) if xp is np else xp.where(a > b, a, b)
+
+
+def smaller(a: Values, b: Values) -> Values:
+    xp = namespace(a, b)
+    return np.minimum(a, b) if xp is np else xp.where(a < b, a, b)
+
+
+def clip(values: Values, lower: Values, upper: Values) -> Values:
+    return smaller(larger(values, lower), upper)
+
+
+def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
+    return values.sum(0)
+
+
+def greatest(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
+    return values.max(0, initial=0)
+
+
+def by_period(block: Block, values: Float[Values, "variable lane"]) -> Float[Values, "period entity lane"]:
+    return values[block.span].reshape(block.periods, block.entities, values.shape[-1])
+
+
+def flat(table: Float[Values, "period entity lane"]) -> Float[Values, "variable lane"]:
+    return table.reshape(table.shape[0] * table.shape[1], table.shape[2])

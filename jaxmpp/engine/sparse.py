@@ -1,0 +1,87 @@
+"""Sparse matrices as gathers of whole rows of lanes, the form that XLA turns into plain vector code."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import lax
+from jaxtyping import Float, Int
+
+from jaxmpp.model.arrays import Values, namespace
+
+# Slots are unrolled, so this bounds compilation time; longer rows spill into pieces.
+MAX_SLOTS = 8
+_WHOLE_ROWS = lax.GatherDimensionNumbers(offset_dims=(1,), collapsed_slice_dims=(0,), start_index_map=(0,))
+
+
+class Sparse(NamedTuple):
+    """Row i is the sum over slots of `value[slot][i] * x[index[slot][i]]`, plus what spilled."""
+
+    index: tuple[Int[Values, "row 1"], ...]
+    value: tuple[Float[Values, "row 1"], ...]
+    spill: "tuple[Sparse, Sparse] | None" = None  # pieces of long rows, and how they add up
+
+    def __matmul__(self, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
+        first, *rest = (value * _take(x, index) for index, value in zip(self.index, self.value, strict=True))
+        total = sum(rest, first)
+        if self.spill is None:
+            return total
+        pieces, joins = self.spill
+        return total + joins @ settled(pieces @ x)
+
+    def rows(self, span: slice) -> "Sparse":
+        spill = None if self.spill is None else (self.spill[0], self.spill[1].rows(span))
+        return Sparse(
+            tuple(slot[span] for slot in self.index), tuple(slot[span] for slot in self.value), spill
+        )
+
+
+def settled(values: Values) -> Values:
+    """Has XLA store an array, where it would otherwise compute it again inside each gather."""
+    return lax.optimization_barrier(values) if isinstance(values, jax.Array) else values
+
+
+def _take(x: Values, index: Values) -> Values:
+    if namespace(x, index) is np:
+        return x.take(index[:, 0], 0)
+    return lax.gather(x, index, _WHOLE_ROWS, (1, x.shape[1]), mode="promise_in_bounds")
+
+
+def sparse(row: np.ndarray, column: np.ndarray, value: Values, rows: int) -> Sparse:
+    """The matrix with these entries. The pattern must be concrete; the values may be traced."""
+    order = np.argsort(row, kind="stable")
+    row, column, value = row[order], column[order], value[order]
+    slot = np.arange(len(row)) - np.searchsorted(row, row)
+    lengths = np.bincount(row, minlength=rows)
+    width = max(int(lengths[lengths <= MAX_SLOTS].max(initial=0)), 1)
+    fits = slot < width
+
+    entry = np.full((width, rows, 1), len(row))
+    entry[slot[fits], row[fits], 0] = np.flatnonzero(fits)
+    index = np.append(column, 0).astype(np.uint32)[entry]
+    slots = tuple(index), tuple(namespace(value).append(value, 0)[entry])
+    if fits.all():
+        return Sparse(*slots)
+    opens = (slot[~fits] - width) % MAX_SLOTS == 0
+    count = int(opens.sum())
+    pieces = sparse(np.cumsum(opens) - 1, column[~fits], value[~fits], count)
+    return Sparse(*slots, (pieces, sparse(row[~fits][opens], np.arange(count), np.ones(count), rows)))
+
+
+class Matrix(NamedTuple):
+    """A sparse matrix stored both ways, so that autodiff's transposed product is a gather too.
+
+    The transpose of a gather is a scatter, which XLA runs many times slower.
+    """
+
+    by_row: Sparse
+    by_column: Sparse
+
+
+@jax.custom_vjp
+def product(matrix: Matrix, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
+    """`matrix @ x`, differentiable in x."""
+    return matrix.by_row @ x
+
+
+product.defvjp(lambda matrix, x: (matrix.by_row @ x, matrix), lambda matrix, y: (None, matrix.by_column @ y))
