@@ -1,0 +1,73 @@
+"""Writes files so that a reader finds the old content or the new, never a part."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from jaxmpp.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+@contextmanager
+def writing(path: StrPath) -> Iterator[None]:
+    """Turns the system's refusal to write `path` into an InputError."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(
+            f"{path}: cannot be written ({cause}); put that right or use another path."
+        ) from None
+
+
+def _draft_beside(target: Path, suffix: str) -> Path:
+    # Some writers choose their format by the suffix. The leading dot hides the draft from folder readers.
+    draft = target.with_name(f".jaxmpp-{secrets.token_hex(6)}{suffix.lower()}")
+    draft.touch(exist_ok=False)
+    return draft
+
+
+@contextmanager
+def atomic_path(path: StrPath) -> Iterator[Path]:
+    """A draft to write to. It replaces `path` if the block succeeds, and is removed if not."""
+    with writing(path):
+        target = Path(os.path.realpath(path))  # a link stays a link
+        draft = _draft_beside(target, Path(path).suffix)
+        try:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Writes UTF-8 text atomically."""
+    with atomic_path(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def check_target(path: StrPath, suffixes: Sequence[str], inputs: Iterable[StrPath] = ()) -> None:
+    """Raises InputError unless `path` has one of the suffixes, can be written and is none of the inputs."""
+    if Path(path).suffix.lower() not in suffixes:
+        choices = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise InputError(f"{path}: unknown kind of file; end the name in {choices}.")
+    with writing(path):
+        target = Path(os.path.realpath(path))
+        if not target.parent.is_dir():
+            raise InputError(f"{path}: the folder {target.parent} does not exist; create it first.")
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"{path}: is a folder or a device; name a file.")
+            if any(os.path.exists(source) and target.samefile(source) for source in inputs):
+                raise InputError(f"{path}: is an input of this run and would be lost; choose another name.")
+            # Fails for a read-only file, and on Windows for one that a spreadsheet program holds open.
+            target.open("rb+").close()
+        _draft_beside(target, "").unlink()
