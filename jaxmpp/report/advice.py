@@ -1,0 +1,170 @@
+"""What to do next and what to watch for, in words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmpp.model import Problem, rules
+from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.report import wording
+from jaxmpp.report.blocks import Block, Points, Table, Text, capped
+from jaxmpp.report.digest import Digest
+from jaxmpp.report.wording import NEGLIGIBLE
+
+VERBS = {"hire": "Hire", "dismiss": "Dismiss", "train": "Start course"}
+_MOST_STEPS = 8
+_MOST_PERIODS = 3
+_MOST_OPTIONS = 12
+
+
+class Action(NamedTuple):
+    kind: str
+    entity: int
+    people: float
+
+
+def actions_in(digest: Digest, period: int) -> Iterator[Action]:
+    """The average plan's decisions, which are every plan's in a settled period."""
+    for kind in STAFFING:
+        row = getattr(digest.mean, kind)[period]
+        yield from (Action(kind, int(entity), row[entity]) for entity in np.flatnonzero(row > NEGLIGIBLE))
+
+
+def active_periods(digest: Digest) -> list[int]:
+    moves = np.concatenate([getattr(digest.mean, kind) for kind in STAFFING], -1)
+    return np.flatnonzero((moves > NEGLIGIBLE).any(-1)).tolist()
+
+
+def action_name(problem: Problem, kind: str, entity: int) -> str:
+    return f"{VERBS[kind]}: {problem.layout.names(AXES[kind])[entity]}"
+
+
+def _step(problem: Problem, period: int, action: Action) -> tuple[str, str]:
+    layout, people = problem.layout, wording.people(action.people)
+    following = wording.period(problem, period + 1)
+    if action.kind == "hire":
+        return f"Hire {people} as {layout.workers[action.entity]}", f"in post from {following}"
+    if action.kind == "dismiss":
+        return f"Dismiss {people} from {layout.workers[action.entity]}", f"off the payroll from {following}"
+    course, origin = layout.courses[action.entity], layout.origins[action.entity]
+    ready = period + layout.durations[action.entity] + 1
+    when = f"from {wording.period(problem, ready)}" if ready < problem.periods else "after this plan ends"
+    outcome = f"in post as {layout.workers[layout.destinations[action.entity]]} {when}"
+    if origin is None:
+        return f"Recruit {people} onto {course}", outcome
+    if ready == period + 1:
+        return f"Move {people} from {layout.workers[origin]} by {course}", outcome
+    return f"Move {people} from {layout.workers[origin]} onto {course}", outcome
+
+
+def _steps(digest: Digest, period: int) -> Points:
+    every = list(actions_in(digest, period))
+    largest = sorted(every, key=lambda action: -action.people)[:_MOST_STEPS]
+    points = [_step(digest.problem, period, action) for action in every if action in largest]
+    if len(every) > _MOST_STEPS:
+        points.append(
+            (f"And {wording.count(len(every) - _MOST_STEPS, 'more step')}", "the schedule lists them all")
+        )
+    return Points(f"In {wording.period(digest.problem, period)}", points)
+
+
+def next_steps(digest: Digest) -> list[Points]:
+    """The first decisions that hold in every scenario."""
+    problem = digest.problem
+    active = [period for period in active_periods(digest) if period < digest.settled]
+    steps: list[Points] = []
+    if quiet := active[0] if active else digest.settled:
+        nothing = ("No hires, dismissals or course starts", "")
+        steps.append(Points(f"In {wording.periods(problem, 0, quiet - 1)}", [nothing]))
+    for period in active[:_MOST_PERIODS]:
+        if sum(len(step.points) for step in steps) >= _MOST_STEPS:
+            break
+        steps.append(_steps(digest, period))
+    return steps
+
+
+def _options(digest: Digest, period: int) -> list[Block]:
+    """How far the scenarios' own plans differ in one period."""
+    rows = []
+    for kind, entity, _ in sorted(actions_in(digest, period), key=lambda action: -action.people):
+        low, middle, high = digest.spread(getattr(digest.sample, kind)[:, period, entity])
+        taken = digest.average(getattr(digest.solution.plan, kind)[:, period, entity] > NEGLIGIBLE)
+        name = action_name(digest.problem, kind, entity)
+        rows.append([name, wording.share(float(taken)), wording.amount(middle), wording.span(low, high)])
+    head = [f"In {wording.period(digest.problem, period)}", "Plans that do", "Median", "Middle 80%"]
+    return capped(Table(head, rows), _MOST_OPTIONS, "decisions") if rows else []
+
+
+def _by_scenario(digest: Digest) -> list[Block]:
+    caution = (
+        f"These are separate plans for {wording.count(len(digest.planned), 'scenario')}, and each knows its "
+        "own future. They show how much the right answer depends on demand. They are not one decision, and "
+        "a real plan, made without that knowledge, will usually cost more."
+    )
+    blocks: list[Block] = [Text(caution, "caution")]
+    if digest.settled:
+        blocks += [Text("On these first decisions all the plans agree."), *next_steps(digest)]
+    if digest.settled < digest.problem.periods - 1:
+        blocks += _options(digest, digest.settled)
+    return [
+        *blocks,
+        Text("For one set of decisions that is best across all the scenarios, hedge:"),
+        Text("jaxmpp hedge PROBLEM --demand SCENARIOS --commit 3 --report hedged.html", "command"),
+    ]
+
+
+def _framing(digest: Digest) -> list[Block]:
+    problem, scenarios = digest.problem, wording.count(len(digest.scenarios), "scenario")
+    if digest.evaluation:
+        return [Text(f"These decisions were fixed beforehand, and are tested here on {scenarios}.")]
+    if digest.hedge and digest.settled:
+        committed = wording.periods(problem, 0, digest.settled - 1)
+        return [Text(f"The decisions for {committed} are one choice, made across {scenarios} at once.")]
+    return []
+
+
+def what_to_do(digest: Digest) -> list[Block]:
+    problem = digest.problem
+    if problem.periods == 1:
+        return [Text("There is only one period, so no hire, dismissal or course can take effect.")]
+    if digest.has_foresight:
+        return _by_scenario(digest)
+    blocks = [*_framing(digest), *next_steps(digest)]
+    if digest.settled == problem.periods - 1:
+        return blocks
+    later = (
+        f"Plan again before {wording.period(problem, digest.settled)}. From then on the decisions differ by "
+        "scenario and each sees its own future, so the costs here are on the hopeful side."
+    )
+    return [*blocks, Text(later)]
+
+
+def _shortage_points(digest: Digest) -> Iterator[tuple[str, str]]:
+    problem, shortage = digest.problem, digest.mean.shortage
+    shares = shortage.sum(0) / np.maximum(digest.mean_demand.sum(0), 1e-300)
+    short = [task for task in np.argsort(-shares, kind="stable") if shortage[:, task].max() > NEGLIGIBLE]
+    for task in short[:3]:
+        peak = wording.period(problem, shortage[:, task].argmax())
+        yield (
+            f"{problem.tasks[task]}: {wording.share(shares[task])} bought in or uncovered",
+            f"up to {wording.amount(shortage[:, task].max())}, in {peak}",
+        )
+    if len(short) > 3:
+        names = wording.listing([problem.tasks[task] for task in short[3:]])
+        yield f"Smaller shortages in {wording.count(len(short) - 3, 'more task')}", names
+
+
+def what_to_watch(digest: Digest) -> list[Block]:
+    problem, points = digest.problem, list(_shortage_points(digest))
+    overtime = digest.mean.overtime.sum(-1)
+    if overtime.max() > NEGLIGIBLE:
+        peak = wording.period(problem, overtime.argmax())
+        points.append(
+            (f"Overtime peaks in {peak}", f"the work of {wording.amount(overtime.max())} more people")
+        )
+    if problem.budget is not None:
+        spent = rules.period_cost(problem, digest.mean, shortage=False)
+        tight = [wording.period(problem, t) for t in np.flatnonzero(spent > 0.995 * problem.budget)]
+        points += [("Spending is within 0.5% of the budget", f"in {wording.listing(tight)}")] if tight else []
+    return [Points("Watch for" + " (average)" * digest.many, points)] if points else []

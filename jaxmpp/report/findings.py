@@ -1,0 +1,167 @@
+"""A result's headline: what it is, its key figures, what is proven and who solved it."""
+
+import math
+
+import numpy as np
+
+from jaxmpp.report import wording
+from jaxmpp.report.blocks import KeyFigure
+from jaxmpp.report.digest import Digest
+from jaxmpp.solution import STATUSES
+from jaxmpp.uncertainty.outcomes import Hedge
+
+_SOLVERS = {"jax": "the JAX engine", "highs": "the HiGHS solver", "cpet": "the paper's method (CPET)"}
+
+
+def title(digest: Digest) -> str:
+    return digest.problem.name or "Workforce plan"
+
+
+def kind(digest: Digest) -> str:
+    if digest.hedge:
+        return "Hedged plan"
+    if digest.evaluation:
+        return "Test of a fixed plan"
+    return "Plans by scenario" if digest.many else "Staffing plan"
+
+
+def scope(digest: Digest) -> str:
+    problem = digest.problem
+    ends = " to ".join(dict.fromkeys([problem.period_labels[0], problem.period_labels[-1]]))
+    parts = [
+        f"{wording.count(problem.periods, 'period')} ({ends})",
+        wording.count(len(problem.tasks), "task"),
+        wording.count(len(problem.workers), "worker type"),
+    ]
+    return ", ".join(parts + [wording.count(len(digest.scenarios), "scenario")] * digest.many)
+
+
+def objective_name(hedge: Hedge) -> str:
+    if not hedge.cvar:
+        return "expected cost"
+    return f"average cost in the worst {wording.share(1 - hedge.cvar)} of scenarios"
+
+
+def hedging_saves(hedge: Hedge) -> float:
+    return hedge.mean_demand_objective - hedge.objective
+
+
+def worst_gap(digest: Digest) -> float:
+    """NaN if any plan has no bound."""
+    return digest.hedge.gap if digest.hedge else float(digest.solution.gap[digest.planned].max())
+
+
+def key_figures(digest: Digest) -> list[KeyFigure]:
+    cost, mean = wording.number(digest.weights @ digest.costs), digest.mean
+    if digest.many:
+        middle = wording.span(digest.cost_spread.low, digest.cost_spread.high, wording.number)
+        figures = [
+            KeyFigure("Expected cost" if digest.hedge else "Average cost", cost, f"middle 80%: {middle}")
+        ]
+    else:
+        figures = [KeyFigure("Total cost", cost, f"over {wording.count(digest.problem.periods, 'period')}")]
+
+    if digest.hedge and (saving := hedging_saves(digest.hedge)) > 0:
+        note = f"in {objective_name(digest.hedge)}, against planning for mean demand"
+        figures.append(KeyFigure("Hedging saves", wording.number(saving), note))
+    else:
+        on_payroll = mean.headcount.sum(-1) + mean.trainees.sum(-1)
+        change = f"{wording.amount(on_payroll[0])} → {wording.amount(on_payroll[-1])}"
+        figures.append(
+            KeyFigure("People", change, "start to end, with trainees" + ", on average" * digest.many)
+        )
+
+    # Tasks may be in different units, so their shares are not pooled.
+    demand = digest.mean_demand.sum(0)
+    covered = 1 - mean.shortage.sum(0) / np.where(demand > 0, demand, 1)
+    if covered.min() > 1 - 1e-9:
+        figures.append(KeyFigure("Covered by own staff", "100%", "of every task"))
+    else:
+        note = f"of {digest.problem.tasks[covered.argmin()]}" + ", the lowest of any task" * (len(demand) > 1)
+        figures.append(KeyFigure("Covered by own staff", wording.share(covered.min()), note))
+
+    gap = worst_gap(digest)
+    best = "the best with these decisions" if digest.evaluation else "the best possible"
+    note = f"at most this far from {best}" if math.isfinite(gap) else "a cheaper plan may exist"
+    return [*figures, KeyFigure("Proven gap", wording.gap(gap), note)]
+
+
+def cautions(digest: Digest) -> list[str]:
+    """What a reader must know before trusting any figure."""
+    found, total = [], len(digest.scenarios)
+    if digest.solution.relaxed:
+        found.append(
+            "This is the relaxation: people come in fractions. It shows the least that a plan could cost, "
+            "and cannot be carried out as it stands."
+        )
+    if digest.has_plan and len(digest.unplanned):
+        found.append(
+            f"There is no plan for {len(digest.unplanned):,} of the {total:,} scenarios. Costs and charts "
+            "leave them out, and so understate the risk."
+        )
+    if digest.evaluation and (failed := int((~digest.evaluation.meets_demand[digest.planned]).sum())):
+        found.append(
+            f"In {failed:,} of {wording.count(total, 'scenario')} these decisions leave demand uncovered "
+            "that must be met. That shortage has no price, so the costs leave it out."
+        )
+    return found
+
+
+def proof(digest: Digest) -> str:
+    gap, hedge = worst_gap(digest), digest.hedge
+    if not math.isfinite(gap):
+        return (
+            "No lower bound was proven" + " for some plans" * digest.many + ", so a cheaper plan may exist."
+        )
+    rivals = "plan with these fixed decisions" if digest.evaluation else "plan"
+    within = "the best possible" if wording.gap(gap) == "0%" else f"within {wording.gap(gap)} of the best"
+    if hedge:
+        bound = wording.number(hedge.bound, math.floor)
+        text = f"No hedged plan can bring the {objective_name(hedge)} below {bound}, so this one is {within}."
+    elif digest.many:
+        text = f"Each plan is proven to be {within} {rivals} for its own scenario."
+    else:
+        bound = wording.number(digest.solution.bound[digest.planned[0]], math.floor)
+        text = f"No {rivals} can cost less than {bound}, so this one is {within}."
+    statuses = [hedge.status] if hedge else digest.solution.status[digest.planned]
+    return text + " That gap is wider than was asked for." * ("feasible" in statuses)
+
+
+def _tally(values: np.ndarray) -> dict[str, int]:
+    names, counts = np.unique(values, return_counts=True)
+    return dict(zip(map(str, names), map(int, counts), strict=True))
+
+
+def status(digest: Digest) -> str:
+    if digest.hedge:
+        return digest.hedge.status
+    counts = _tally(digest.solution.status[digest.scenarios])
+    return ", ".join(
+        f"{counts[name]:,} {name}" if digest.many else name for name in STATUSES if name in counts
+    )
+
+
+def solvers(digest: Digest) -> str:
+    counts = _tally(digest.solution.solved_by[digest.scenarios])
+    return wording.listing(
+        [
+            _SOLVERS.get(name, name) + f" ({wording.count(total, 'scenario')})" * (len(counts) > 1)
+            for name, total in counts.items()
+        ]
+    )
+
+
+def no_plan_reason(digest: Digest, scenario: int) -> str:
+    if diagnosis := digest.solution.diagnoses.get(scenario):
+        return diagnosis.reason
+    if digest.solution.status[scenario] == "infeasible":
+        return "proven to have no plan"
+    return "no plan was found, and none is proven impossible"
+
+
+def why_no_plan(digest: Digest) -> str:
+    """The reason for a result without any plan."""
+    if digest.hedge and digest.hedge.reason:
+        return digest.hedge.reason
+    first = int(digest.unplanned[0])
+    return f"{digest.problem.scenario_names[first]}: " * digest.many + no_plan_reason(digest, first)

@@ -1,0 +1,76 @@
+"""Where a problem without a plan falls short, and what would give it one."""
+
+from collections import Counter
+
+import numpy as np
+
+from jaxmpp.report import findings, panels, wording
+from jaxmpp.report.blocks import Block, Charts, Points, Table, Text, capped
+from jaxmpp.report.digest import Digest
+
+_MOST_SCENARIOS = 8
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith(".") else f"{text}."
+
+
+def remedies(digest: Digest) -> list[Block]:
+    """What to do next when there is no plan at all."""
+    statuses = [digest.hedge.status] if digest.hedge else digest.solution.status[digest.unplanned]
+    blocks: list[Block] = [Text(_sentence(f"There is no plan: {findings.why_no_plan(digest)}"), "caution")]
+    points = []
+    if "infeasible" in statuses:
+        if limits := _limits(digest):
+            points.append(("Ease the limits in conflict", wording.listing(limits)))
+        if digest.evaluation:
+            points.append(("Plan again", "these fixed decisions break a limit of this problem"))
+        elif digest.shortfalls or not limits:
+            points.append(("Lower the demand", "by the shortfall below" * bool(digest.shortfalls)))
+            points.append(("Allow contractors or uncovered demand", "give the task a shortage_cost"))
+    if "unsolved" in statuses:
+        points.append(("Search for longer", "use --method exact, or a higher --time-limit"))
+    return [*blocks, Points("Ways forward", points)]
+
+
+def _limits(digest: Digest) -> list[str]:
+    counts = Counter(limit for diagnosis in digest.solution.diagnoses.values() for limit in diagnosis.limits)
+    return [limit for limit, _ in counts.most_common()]
+
+
+def _places(digest: Digest) -> list[Block]:
+    problem = digest.problem
+    largest, scenarios = np.zeros((2, problem.periods, len(problem.tasks)))
+    for shortfall in digest.shortfalls.values():
+        largest, scenarios = np.maximum(largest, shortfall), scenarios + (shortfall > 0)
+    rows = [
+        [problem.period_labels[period], problem.tasks[task], wording.number(largest[period, task], np.ceil)]
+        + [f"{scenarios[period, task]:,.0f}"] * digest.many
+        for period, task in np.argwhere(largest > 0)
+    ]
+    head = ["Period", "Task", *(["Short by up to", "Scenarios"] if digest.many else ["Short by"])]
+    return capped(Table(head, rows, text_columns=2), 20, "shortfalls")
+
+
+def where_it_falls_short(digest: Digest) -> list[Block]:
+    blocks: list[Block] = []
+    names, unplanned = digest.problem.scenario_names, digest.unplanned
+    if digest.many and not digest.hedge:
+        rows = [
+            [names[s], str(digest.solution.status[s]), findings.no_plan_reason(digest, s)]
+            for s in unplanned[:_MOST_SCENARIOS]
+        ]
+        blocks.append(Table(["Scenario", "Status", "Why"], rows, text_columns=3))
+        if len(unplanned) > len(rows):
+            blocks.append(Text(f"The first {len(rows)} of {len(unplanned):,} scenarios are shown.", "aside"))
+        if limits := _limits(digest):
+            blocks.append(Text(f"The limits most often in conflict: {wording.listing(limits)}."))
+    if digest.shortfalls:
+        text = "With demand lower by these amounts, there is a plan."
+        if digest.many:
+            text += (
+                f" The table covers the {wording.count(len(digest.shortfalls), 'scenario')} for which that "
+                f"was worked out; the charts show the worst, {names[panels.worst_impossible(digest)]}."
+            )
+        blocks += [Text(text), *_places(digest), Charts(panels.most_concerning(panels.shortfall(digest), 12))]
+    return blocks
