@@ -33,7 +33,11 @@ class DemandTable:
 
 def is_table(source: Any) -> bool:
     """Whether demand is a path, a frame or columns by name, as opposed to an array."""
-    return isinstance(source, str | PathLike | Mapping) or hasattr(type(source), "columns")
+    return (
+        isinstance(source, str | PathLike | Mapping)
+        or hasattr(type(source), "collect_schema")
+        or hasattr(source, "columns")
+    )
 
 
 def _name(source: Any) -> str:
@@ -42,22 +46,15 @@ def _name(source: Any) -> str:
 
 def read_demand(source: Any, tasks: Sequence[str] | None = None, **table_options: Any) -> DemandTable:
     """Reads the demand for `tasks` from a path or a frame; without `tasks`, for all that the table has."""
-    import csv
+    from jaxmpp.io.tables.reader import read_table
 
-    TableOptions.of(table_options)
-    with naming(_name(source)), open(source, encoding="utf-8-sig", newline="") as file:
-        header, *rows = csv.reader(file)
-    assert tasks is not None
-    others = [name for name in header if name != "scenario"]
-    scenarios: dict[str, list] = {}
-    for row in rows:
-        cells = dict(zip(header, row, strict=True))
-        scenarios.setdefault(cells.get("scenario", "base"), []).append(cells)
-    demand = np.array([[[float(row[t]) for t in tasks] for row in part] for part in scenarios.values()])
-    labels = None if others[0] in tasks else tuple(row[others[0]] for row in next(iter(scenarios.values())))
-    if unused := [name for name in others[1:] if name not in tasks]:
-        notice(f"{source}: ignored columns {', '.join(unused)}.")
-    return DemandTable(demand, tuple(tasks), labels, tuple(scenarios))
+    options = TableOptions.of(table_options)
+    remarks: list[str] = []
+    with naming(_name(source)):
+        table = read_table(source, tasks or (), options, remarks.append)
+    for remark in remarks:
+        notice(f"{_name(source)}: {remark}")
+    return table
 
 
 def attach_demand(problem: Problem, source: Any, **table_options: Any) -> Problem:

@@ -69,6 +69,17 @@ def _check_top_level(keys: Mapping[str, Any]) -> None:
         raise InputError("table: expected options under a heading [table].")
 
 
+def _table_named_in(path: Path, keys: Mapping[str, Any]) -> Path | None:
+    return path.parent / keys["demand"].replace("\\", "/") if "demand" in keys else None
+
+
+def demand_path(path: str | PathLike[str]) -> Path | None:
+    """The demand table that a problem file names, if any."""
+    with naming(path):
+        _check_top_level(keys := _parse(Path(path)))
+    return _table_named_in(Path(path), keys)
+
+
 def read_problem(
     path: str | PathLike[str], demand: Any, table_options: Mapping[str, Any], weighted: bool
 ) -> tuple[Problem, np.ndarray | None]:
@@ -78,7 +89,7 @@ def read_problem(
         _check_top_level(keys)
         tasks = checked_section("task", keys.get("tasks", {}))
         own_options = TableOptions.of(keys.get("table", {})).given()
-    own_table = path.parent / keys["demand"].replace("\\", "/") if "demand" in keys else None
+    own_table = _table_named_in(path, keys)
     if demand is None and own_table:
         demand = own_table
         if any("demand" in task for task in tasks.values()):

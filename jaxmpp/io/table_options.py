@@ -23,7 +23,7 @@ class TableOptions:
     sheet: str | None = _option("The workbook's sheet to read.")
     header_row: int | None = _option("The row that holds the column names, counting from 1.")
     layout: str | None = _option(
-        "wide: a column for each task; long: a row for each task and period; across: a column for each period.",
+        "wide: a column for each task; long: a row for each figure; across: a column for each period.",
         choices=("wide", "long", "across"),
     )
     period_column: str | None = _option("The column that labels the periods.")
