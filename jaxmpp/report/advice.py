@@ -167,4 +167,4 @@ def what_to_watch(digest: Digest) -> list[Block]:
         spent = rules.period_cost(problem, digest.mean, shortage=False)
         tight = [wording.period(problem, t) for t in np.flatnonzero(spent > 0.995 * problem.budget)]
         points += [("Spending is within 0.5% of the budget", f"in {wording.listing(tight)}")] if tight else []
-    return [Points("Watch for" + " (average)" * digest.many, points)] if points else []
+    return [Points("Watch for" + wording.when(digest.many, " (average)"), points)] if points else []

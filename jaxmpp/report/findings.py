@@ -33,7 +33,9 @@ def scope(digest: Digest) -> str:
         wording.count(len(problem.tasks), "task"),
         wording.count(len(problem.workers), "worker type"),
     ]
-    return ", ".join(parts + [wording.count(len(digest.scenarios), "scenario")] * digest.many)
+    if digest.many:
+        parts.append(wording.count(len(digest.scenarios), "scenario"))
+    return ", ".join(parts)
 
 
 def objective_name(hedge: Hedge) -> str:
@@ -68,7 +70,9 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
         on_payroll = mean.headcount.sum(-1) + mean.trainees.sum(-1)
         change = f"{wording.amount(on_payroll[0])} → {wording.amount(on_payroll[-1])}"
         figures.append(
-            KeyFigure("People", change, "start to end, with trainees" + ", on average" * digest.many)
+            KeyFigure(
+                "People", change, "start to end, with trainees" + wording.when(digest.many, ", on average")
+            )
         )
 
     # Tasks may be in different units, so their shares are not pooled.
@@ -77,7 +81,9 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
     if covered.min() > 1 - 1e-9:
         figures.append(KeyFigure("Covered by own staff", "100%", "of every task"))
     else:
-        note = f"of {digest.problem.tasks[covered.argmin()]}" + ", the lowest of any task" * (len(demand) > 1)
+        note = f"of {digest.problem.tasks[covered.argmin()]}" + wording.when(
+            len(demand) > 1, ", the lowest of any task"
+        )
         figures.append(KeyFigure("Covered by own staff", wording.share(covered.min()), note))
 
     gap = worst_gap(digest)
@@ -111,7 +117,9 @@ def proof(digest: Digest) -> str:
     gap, hedge = worst_gap(digest), digest.hedge
     if not math.isfinite(gap):
         return (
-            "No lower bound was proven" + " for some plans" * digest.many + ", so a cheaper plan may exist."
+            "No lower bound was proven"
+            + wording.when(digest.many, " for some plans")
+            + ", so a cheaper plan may exist."
         )
     rivals = "plan with these fixed decisions" if digest.evaluation else "plan"
     within = "the best possible" if wording.gap(gap) == "0%" else f"within {wording.gap(gap)} of the best"
@@ -124,7 +132,7 @@ def proof(digest: Digest) -> str:
         bound = wording.number(digest.solution.bound[digest.planned[0]], math.floor)
         text = f"No {rivals} can cost less than {bound}, so this one is {within}."
     statuses = [hedge.status] if hedge else digest.solution.status[digest.planned]
-    return text + " That gap is wider than was asked for." * ("feasible" in statuses)
+    return text + wording.when("feasible" in statuses, " That gap is wider than was asked for.")
 
 
 def _tally(values: np.ndarray) -> dict[str, int]:
@@ -145,7 +153,7 @@ def solvers(digest: Digest) -> str:
     counts = _tally(digest.solution.solved_by[digest.scenarios])
     return wording.listing(
         [
-            _SOLVERS.get(name, name) + f" ({wording.count(total, 'scenario')})" * (len(counts) > 1)
+            _SOLVERS.get(name, name) + wording.when(len(counts) > 1, f" ({wording.count(total, 'scenario')})")
             for name, total in counts.items()
         ]
     )
@@ -164,4 +172,6 @@ def why_no_plan(digest: Digest) -> str:
     if digest.hedge and digest.hedge.reason:
         return digest.hedge.reason
     first = int(digest.unplanned[0])
-    return f"{digest.problem.scenario_names[first]}: " * digest.many + no_plan_reason(digest, first)
+    return wording.when(digest.many, f"{digest.problem.scenario_names[first]}: ") + no_plan_reason(
+        digest, first
+    )

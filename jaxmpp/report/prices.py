@@ -55,7 +55,7 @@ def prices(digest: Digest) -> list[Block]:
         "to small changes; to be sure of one, change the figure and solve again."
     )
     return [
-        Text(meaning + " They are averages over the scenarios." * digest.many),
+        Text(meaning + wording.when(digest.many, " They are averages over the scenarios.")),
         *_limits(digest),
         *_demand(digest, mean),
     ]

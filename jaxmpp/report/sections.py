@@ -39,7 +39,11 @@ def _hedging(hedge: Hedge) -> list[Block]:
         verdict = f"Hedging saves nothing here: the plan for mean demand has no higher {measure}."
     ways = {"Plan for mean demand": naive, "Hedge (this plan)": hedge.objective, "Know the future": informed}
     rows = [
-        [way, wording.number(cost), "+" * (cost > hedge.objective) + wording.number(cost - hedge.objective)]
+        [
+            way,
+            wording.number(cost),
+            wording.when(cost > hedge.objective, "+") + wording.number(cost - hedge.objective),
+        ]
         for way, cost in ways.items()
         if math.isfinite(cost)
     ]
@@ -114,7 +118,7 @@ def _provenance(digest: Digest) -> list[Block]:
             f" Total costs and averages use every plan; other medians and ranges use a random "
             f"{len(digest.sampled):,} of them."
         )
-    return [Text(text + " Costs are in the currency of the problem file." * digest.has_plan)]
+    return [Text(text + wording.when(digest.has_plan, " Costs are in the currency of the problem file."))]
 
 
 def sections(digest: Digest) -> list[Section]:

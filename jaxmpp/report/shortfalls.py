@@ -26,7 +26,7 @@ def remedies(digest: Digest) -> list[Block]:
         if digest.evaluation:
             points.append(("Plan again", "these fixed decisions break a limit of this problem"))
         elif digest.shortfalls or not limits:
-            points.append(("Lower the demand", "by the shortfall below" * bool(digest.shortfalls)))
+            points.append(("Lower the demand", wording.when(digest.shortfalls, "by the shortfall below")))
             points.append(("Allow contractors or uncovered demand", "give the task a shortage_cost"))
     if "unsolved" in statuses:
         points.append(("Search for longer", "use --method exact, or a higher --time-limit"))

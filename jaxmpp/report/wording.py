@@ -42,6 +42,10 @@ def gap(value: float) -> str:
     return f"{math.ceil(round(max(value, 0) * 1e4, 6)) / 100:g}%" if math.isfinite(value) else "not proven"
 
 
+def when(condition: object, text: str) -> str:
+    return text if condition else ""
+
+
 def span(low: float, high: float, spell: Callable[[float], str] = amount) -> str:
     return spell(low) if spell(low) == spell(high) else f"{spell(low)} to {spell(high)}"
 
