@@ -24,19 +24,19 @@ def writing(path: StrPath) -> Iterator[None]:
         ) from None
 
 
-def _draft_beside(target: Path, suffix: str) -> Path:
+def _draft_in(folder: Path, suffix: str) -> Path:
     # Some writers choose their format by the suffix. The leading dot hides the draft from folder readers.
-    draft = target.with_name(f".jaxmpp-{secrets.token_hex(6)}{suffix.lower()}")
+    draft = folder / f".jaxmpp-{secrets.token_hex(6)}{suffix.lower()}"
     draft.touch(exist_ok=False)
     return draft
 
 
 @contextmanager
-def atomic_path(path: StrPath) -> Iterator[Path]:
-    """A draft to write to. It replaces `path` if the block succeeds, and is removed if not."""
+def atomic_path(path: StrPath, folder: Path | None = None) -> Iterator[Path]:
+    """A draft, beside `path` or in `folder`, that replaces `path` only if the block succeeds."""
     with writing(path):
         target = Path(os.path.realpath(path))  # a link stays a link
-        draft = _draft_beside(target, Path(path).suffix)
+        draft = _draft_in(folder or target.parent, Path(path).suffix)
         try:
             yield draft
             with draft.open("rb+") as file:
@@ -70,4 +70,4 @@ def check_target(path: StrPath, suffixes: Sequence[str], inputs: Iterable[StrPat
                 raise InputError(f"{path}: is an input of this run and would be lost; choose another name.")
             # Fails for a read-only file, and on Windows for one that a spreadsheet program holds open.
             target.open("rb+").close()
-        _draft_beside(target, "").unlink()
+        _draft_in(target.parent, "").unlink()

@@ -6,17 +6,11 @@ import numpy as np
 import pyarrow as pa
 from jaxtyping import Bool, Float
 
+from jaxmpp.io.results_stored import HEDGE_FIGURES, Result, scenarios_of
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING
 from jaxmpp.solution import Solution
 from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
-
-Result = Solution | Hedge | Evaluation
-HEDGE_FIGURES = ("objective", "expected_cost", "bound", "gap", "mean_demand_objective", "foresight_objective")
-
-
-def scenarios_of(result: Result) -> Solution:
-    return result if isinstance(result, Solution) else result.scenarios
 
 
 def numbers(values: np.ndarray) -> pa.Array:

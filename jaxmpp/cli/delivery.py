@@ -1,0 +1,93 @@
+"""Checks where a result will go before the work starts, and writes and prints it afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from jaxmpp.cli import terminal
+from jaxmpp.cli.options import Outputs
+from jaxmpp.errors import InputError
+from jaxmpp.io.atomic import check_target
+
+if TYPE_CHECKING:
+    from jaxmpp.io.results_stored import Result
+    from jaxmpp.model import Problem
+
+NO_PLAN = 1
+
+
+def inputs_of(problem_file: Path, *others: Path | None) -> list[Path]:
+    """The files that no output may replace, the problem's own demand table among them."""
+    from jaxmpp.io.problem_file import demand_path
+
+    return [path for path in (problem_file, demand_path(problem_file), *others) if path]
+
+
+def check_outputs(outputs: Outputs, inputs: Iterable[Path] = ()) -> None:
+    from jaxmpp.io.results import SUFFIXES
+
+    if outputs.out:
+        check_target(outputs.out, SUFFIXES, inputs)
+    if outputs.report:
+        from jaxmpp.report import require_plotting
+
+        check_target(outputs.report, (".html", ".htm"), inputs)
+        require_plotting()
+
+
+def check_room(outputs: Outputs, problem: Problem) -> None:
+    if outputs.out and outputs.out.suffix.lower() == ".xlsx":
+        from jaxmpp.io.results_xlsx import check_fits
+
+        check_fits(problem, outputs.out)
+
+
+def wrote(path: Path) -> None:
+    terminal.remark(f"Wrote {path}", "dim")
+
+
+def _show(result: Result, full: bool) -> bool:
+    """Prints a result, and returns whether every scenario has a plan that meets its demand."""
+    from jaxmpp.cli.views import ensemble, plan, uncertainty
+    from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
+
+    if isinstance(result, Hedge):
+        uncertainty.show_hedge(result, full)
+        return bool(result.scenarios.has_plan.all())
+    if isinstance(result, Evaluation):
+        uncertainty.show_evaluation(result, full)
+        return bool(result.meets_demand.all())
+    if len(result.cost) == 1:
+        plan.show(result, full)
+    else:
+        tally = ensemble.Tally(result.problem, result.relaxed, full)
+        tally.add(result)
+        ensemble.show(tally, result.best_limit())
+    return bool(result.has_plan.all())
+
+
+def deliver(result: Result, outputs: Outputs) -> None:
+    """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
+    from jaxmpp.io.results import save
+
+    try:
+        if outputs.out:
+            save(result, outputs.out)
+    except InputError:
+        _show(result, outputs.full)  # the disk is full, say: the answer need not be lost with the file
+        raise
+    complete = _show(result, outputs.full)
+    if outputs.out:
+        wrote(outputs.out)
+    if outputs.report:
+        from jaxmpp.report.html import write_report
+
+        with terminal.progress("Drawing the report"):
+            write_report(result, outputs.report)
+        wrote(outputs.report)
+    if not complete:
+        raise typer.Exit(NO_PLAN)

@@ -1,0 +1,176 @@
+"""The commands that make plans: solve, hedge and demo."""
+
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxmpp.cli import delivery, terminal
+from jaxmpp.cli.options import Commit, Cvar, Demand, Outputs, ProblemFile, Relax, Search, flag
+from jaxmpp.errors import InputError, suggest
+from jaxmpp.io import load, load_with_weights
+from jaxmpp.io.table_options import TableOptions
+
+if TYPE_CHECKING:
+    from jaxmpp.model import Problem
+    from jaxmpp.solution import Solution
+
+
+def _solve(problem: "Problem", **options: Any) -> "Solution":
+    from jaxmpp import solving
+
+    with terminal.progress("Solving", len(problem.demand)) as advance:
+        return solving.solve(problem, progress=advance, **options)
+
+
+def _stream(problem: "Problem", outputs: Outputs, resume: bool, options: dict[str, Any]) -> None:
+    from jaxmpp.cli.views import ensemble
+    from jaxmpp.io import results, stream
+
+    assert outputs.out is not None
+    tally = ensemble.Tally(problem, options["relax"], outputs.full)
+    try:
+        with terminal.progress("Solving", len(problem.demand)) as advance:
+
+            def take(part: "Solution") -> None:
+                tally.add(part)
+                advance(len(part.cost))
+
+            stream.solve_to_parquet(problem, outputs.out, options, resume=resume, each=take)
+    except KeyboardInterrupt:
+        if kept := stream.kept_scenarios(outputs.out):
+            terminal.remark(
+                f"Stopped. {kept:,} of {len(problem.demand):,} scenarios are kept in "
+                f"{stream.folder_of(outputs.out)}; run the same command with --resume to finish."
+            )
+        raise
+    if outputs.report:
+        delivery.wrote(outputs.out)
+        delivery.deliver(results.load_result(outputs.out, problem), replace(outputs, out=None))
+        return
+    ensemble.show(tally)
+    delivery.wrote(outputs.out)
+    if tally.without_plan:
+        raise typer.Exit(delivery.NO_PLAN)
+
+
+def _earlier_solution(path: Path, problem: "Problem") -> "Solution":
+    """An earlier result as a starting point. It need not hold for this problem, so it is not replayed."""
+    import numpy as np
+
+    from jaxmpp.io.results import read_result
+    from jaxmpp.io.results_stored import restore_solution
+
+    stored = read_result(path, problem)
+    if len(stored.cost) not in (1, len(problem.demand)):
+        raise InputError(
+            f"{path}: has {len(stored.cost):,} scenarios; a warm start needs one, or as many as the demand "
+            f"({len(problem.demand):,})."
+        )
+    return restore_solution(stored, problem.subset(np.arange(len(stored.cost))))
+
+
+def solve(
+    problem_file: ProblemFile,
+    *,
+    demand: Demand = None,
+    relax: Relax = False,
+    warm_start: Annotated[
+        Path | None, flag("--warm-start", "RESULT", "Start from an earlier result of a similar problem.")
+    ] = None,
+    resume: Annotated[
+        bool, flag("--resume", None, "Finish a run to --out FILE.parquet that was stopped.")
+    ] = False,
+    outputs: Outputs,
+    search: Search,
+    table: TableOptions,
+) -> None:
+    """Find the cheapest plan for each demand scenario, and prove how good it is."""
+    to_parquet = outputs.out is not None and outputs.out.suffix.lower() == ".parquet"
+    if resume and not to_parquet:
+        raise InputError(
+            "--resume: only a run to a Parquet file can be resumed; give its --out FILE.parquet."
+        )
+    delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand, warm_start))
+    problem = load(problem_file, demand, **table.given())
+    delivery.check_room(outputs, problem)
+    options = asdict(search) | {
+        "relax": relax,
+        "warm_start": warm_start and _earlier_solution(warm_start, problem),
+    }
+    if to_parquet and (resume or len(problem.demand) > 1):
+        _stream(problem, outputs, resume, options)
+    else:
+        delivery.deliver(_solve(problem, **options), outputs)
+
+
+def _weights(text: str, names: tuple[str, ...]) -> list[float]:
+    """`3,1,1` in the order of the scenarios, or `high=1,low=3` in any order."""
+    items = [item.rpartition("=") for item in text.split(",")]
+    try:
+        weights = [float(number) for _, _, number in items]
+    except ValueError:
+        raise InputError(
+            f"--weights: expected numbers such as 3,1,1 or low=3,high=1, not {text!r:.60}."
+        ) from None
+    if len(weights) != len(names):
+        raise InputError(
+            f"--weights: has {len(weights)} numbers; give {len(names):,}, one for each scenario."
+        )
+    if not any(named for _, named, _ in items):
+        return weights
+    by_name = {name.strip(): weight for (name, _, _), weight in zip(items, weights, strict=True)}
+    for name in by_name.keys() - set(names):
+        raise InputError(f"--weights: unknown scenario {name!r}; {suggest(name, names)}")
+    if len(by_name) < len(names):
+        raise InputError("--weights: a scenario is named twice; name each once.")
+    return [by_name[name] for name in names]
+
+
+def hedge(
+    problem_file: ProblemFile,
+    *,
+    demand: Demand = None,
+    commit: Commit = None,
+    cvar: Cvar = None,
+    weights: Annotated[
+        str | None,
+        flag("--weights", "LIST", "Such as 3,1,1 or low=3,high=1. Default: the table's weights, else equal."),
+    ] = None,
+    relax: Relax = False,
+    outputs: Outputs,
+    search: Search,
+    table: TableOptions,
+) -> None:
+    """Find one set of hires, dismissals and course starts that serves all scenarios best."""
+    delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand))
+    problem, own_weights = load_with_weights(problem_file, demand, **table.given())
+    delivery.check_room(outputs, problem)
+    chosen = own_weights if weights is None else _weights(weights, problem.scenario_names)
+
+    from jaxmpp.uncertainty import hedging
+
+    with terminal.progress("Hedging"):
+        result = hedging.hedge(
+            problem, commit=commit, cvar=cvar, weights=chosen, relax=relax, **asdict(search)
+        )
+    delivery.deliver(result, outputs)
+
+
+def demo() -> None:
+    """Solve the paper's example, and then 1,000 demand scenarios around it."""
+    from jaxmpp.paper_example import PUBLISHED_COST, paper_ensemble, paper_problem
+
+    delivery.deliver(_solve(paper_problem()), Outputs())
+    terminal.say(f"The paper's own plan costs {PUBLISHED_COST}.")
+    terminal.heading("Now with uncertain demand: each figure moved by up to two people.")
+    terminal.say()
+    start = time.perf_counter()
+    ensemble = _solve(paper_ensemble())
+    seconds = time.perf_counter() - start
+    delivery.deliver(ensemble, Outputs())
+    terminal.say(f"That took {seconds:.2g} s, with any compilation.")
+    terminal.say()
+    terminal.say("To plan for your own team, start with: jaxmpp init FOLDER")

@@ -1,0 +1,122 @@
+"""The commands that write input, for jaxmpp or for another solver: init, scenarios and export."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxmpp.cli import delivery, terminal
+from jaxmpp.cli.options import Demand, ProblemFile, Relax, Season, flag, scenario_index
+from jaxmpp.errors import InputError
+from jaxmpp.io import load
+from jaxmpp.io.atomic import check_target
+from jaxmpp.io.table_options import TableOptions
+
+_FORECAST = "From a forecast"
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write. It is made if need be.")],
+    *,
+    demand: Annotated[
+        Path | None, flag("--demand", "TABLE", "Start from this table's tasks and demand.")
+    ] = None,
+    table: TableOptions,
+) -> None:
+    """Write a commented problem file and a demand table to start from. Nothing is overwritten."""
+    from jaxmpp.io.starter import write_starter
+
+    paths = write_starter(folder, demand, **table.given())
+    for path in paths:
+        terminal.say(f"Wrote {path}")
+    terminal.say(f"Put in your own figures, then run: jaxmpp solve {shlex.quote(str(paths[0]))}")
+
+
+def scenarios(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="TABLE", help="A history or a forecast: a table, or a problem file (.toml)."),
+    ],
+    *,
+    out: Annotated[
+        Path | None, flag("--out", "FILE", "Write .csv, .tsv or .parquet. Default: CSV on standard output.")
+    ] = None,
+    count: Annotated[int, flag("--count", "N", "How many scenarios to draw.")] = 100,
+    seed: Annotated[int, flag("--seed", "N", "The same seed gives the same scenarios.")] = 0,
+    periods: Annotated[
+        int | None, flag("--periods", "N", "Periods in each scenario, from a history.")
+    ] = None,
+    season: Season = None,
+    forecast: Annotated[
+        bool, flag("--forecast", None, "The table is a forecast, not a history.", _FORECAST)
+    ] = False,
+    spread: Annotated[
+        float | None, flag("--spread", "SHARE", "The typical error, as a share of the forecast.", _FORECAST)
+    ] = None,
+    correlation: Annotated[
+        float | None, flag("--correlation", "R", "How far the errors of tasks go together.", _FORECAST)
+    ] = None,
+    persistence: Annotated[
+        float | None,
+        flag("--persistence", "R", "How much of an error lasts into the next period.", _FORECAST),
+    ] = None,
+    table: TableOptions,
+) -> None:
+    """Draw demand scenarios from a history, or around a forecast."""
+    from jaxmpp.io import ensemble
+    from jaxmpp.io.demand import DemandTable, read_demand
+
+    is_problem = source.suffix.lower() == ".toml"
+    if out:
+        check_target(out, ensemble.SUFFIXES, delivery.inputs_of(source) if is_problem else [source])
+    if is_problem:
+        problem = load(source, **table.given())
+        known = DemandTable(problem.demand, problem.tasks, problem.period_labels)
+    else:
+        known = read_demand(source, **table.given())
+    drawn = ensemble.ensemble_from(
+        known,
+        forecast=forecast,
+        count=count,
+        periods=periods,
+        season=season,
+        spread=spread,
+        correlation=correlation,
+        persistence=persistence,
+        seed=seed,
+    )
+    if out:
+        ensemble.write_demand(drawn, out)
+        delivery.wrote(out)
+    else:
+        with terminal.raw_output() as stream:
+            ensemble.write_csv(drawn, stream)
+
+
+def export(
+    problem_file: ProblemFile,
+    *,
+    out: Annotated[Path, flag("--out", "FILE", "Write .mps or .lp.")],
+    demand: Demand = None,
+    scenario: Annotated[
+        str | None, flag("--scenario", "NAME", "Which scenario, if there are several.")
+    ] = None,
+    relax: Relax = False,
+    table: TableOptions,
+) -> None:
+    """Write one scenario's mixed-integer program, for another solver to check."""
+    from jaxmpp.io.export import SUFFIXES, write_model
+
+    check_target(out, SUFFIXES, delivery.inputs_of(problem_file, demand))
+    problem = load(problem_file, demand, **table.given())
+    if not len(problem.demand):
+        raise InputError(f"{problem_file}: has no demand; give a table with --demand TABLE.")
+    names = problem.scenario_names
+    if scenario is None and len(names) > 1:
+        terminal.remark(
+            f"Notice: this is {names[0]}, the first of {len(names):,} scenarios; --scenario picks another.",
+            "yellow",
+        )
+    write_model(problem, out, 0 if scenario is None else scenario_index(names, scenario), relax)
+    delivery.wrote(out)

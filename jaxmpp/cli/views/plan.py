@@ -1,0 +1,167 @@
+"""One scenario's plan, its cost and its proof."""
+
+import numpy as np
+
+from jaxmpp.cli import terminal
+from jaxmpp.cli.views import common
+from jaxmpp.model import Problem, Trajectory, simulate
+from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.report import wording
+from jaxmpp.solution import Solution
+
+_HEADINGS = {
+    "headcount": "Headcount",
+    "hire": "Hire",
+    "dismiss": "Dismiss",
+    "train": "Start course",
+    "assign": "Assign",
+    "overtime": "Overtime",
+    "shortage": "Shortage",
+}
+# A plan longer than this is summed up instead.
+_MOST_LINES = 64
+_PERIODS_IN_A_LINE = 12
+_NEXT_PERIODS = 3
+
+
+def _row(name: str, values: np.ndarray, blank_zeros: bool) -> list[str]:
+    # Tenths of a person are enough, unless there are only a few people.
+    cells = terminal.figures(values.round(0 if values.max() >= 1000 else 1 if values.max() >= 10 else 2))
+    return [f"  {name}", *("." if blank_zeros and not cell.strip("0.") else cell for cell in cells)]
+
+
+def _grid(problem: Problem, path: Trajectory, kinds: tuple[str, ...], periods: int) -> list[list[str]]:
+    """Rows of figures by period. Rows of zeros are left out, as are the assignments of one-task types."""
+    layout, rows = problem.layout, []
+    has_choice = layout.skill_worker @ layout.skill_worker.sum(0) > 1
+    for kind in kinds:
+        table = getattr(path, kind)[:periods]
+        shown = (table >= wording.NEGLIGIBLE).any(0) & (has_choice if kind == "assign" else True)
+        names = layout.names(AXES[kind])
+        found = [_row(names[e], table[:, e], kind != "headcount") for e in np.flatnonzero(shown)]
+        rows += [[_HEADINGS[kind]], *found] if found else []
+    return rows
+
+
+def _next_steps(problem: Problem, path: Trajectory, periods: int) -> None:
+    verbs = {"hire": "hire {} {}", "dismiss": "dismiss {} {}", "train": "start {} on {}"}
+    busy = np.concatenate([getattr(path, kind)[:periods] for kind in STAFFING], 1) >= wording.NEGLIGIBLE
+    terminal.heading("First steps")
+    for period in np.flatnonzero(busy.any(1))[:_NEXT_PERIODS]:
+        steps = [
+            verbs[kind].format(wording.number(people), name)
+            for kind in STAFFING
+            for name, people in zip(
+                problem.layout.names(AXES[kind]), getattr(path, kind)[period], strict=True
+            )
+            if people >= wording.NEGLIGIBLE
+        ]
+        terminal.say(f"In {wording.period(problem, period)}: {wording.listing(steps, 12)}.")
+    if not busy.any():
+        terminal.say("Nobody is hired, dismissed or trained.")
+
+
+def _totals(problem: Problem, path: Trajectory, periods: int) -> None:
+    """A line for each worker type, however many periods there are."""
+    heads, starts = path.headcount[: periods + 1], path.train[:periods].sum(0)
+    columns = {
+        "at first": heads[0],
+        "peak": heads.max(0),
+        "at last": heads[-1],
+        "hired": path.hire[:periods].sum(0),
+        "dismissed": path.dismiss[:periods].sum(0),
+    }
+    if starts.any():
+        layout = problem.layout
+        columns |= {
+            "trained from": starts @ layout.course_origin,
+            "trained to": starts @ layout.course_destination,
+        }
+    cells = [terminal.figures(column.round(1)) for column in columns.values()]
+    terminal.say()
+    terminal.table(["People", *columns], zip(problem.workers, *cells, strict=True))
+
+
+def schedule(solution: Solution, full: bool, committed: int | None = None) -> None:
+    """The first scenario's plan; or only the staffing decisions of its first `committed` periods."""
+    problem = solution.problem
+    path = simulate(problem, solution.plan[0])
+    periods = problem.periods if committed is None else committed
+    rows = _grid(problem, path, tuple(_HEADINGS) if committed is None else STAFFING, periods)
+    if rows and (full or len(rows) * -(-periods // _PERIODS_IN_A_LINE) <= _MOST_LINES):
+        terminal.say()
+        terminal.table(["Period", *problem.period_labels[:periods]], rows)
+        return
+    _next_steps(problem, path, periods)
+    if rows:
+        _totals(problem, path, periods)
+        terminal.say("--full prints every period; --out FILE.xlsx writes them to a workbook.", "dim")
+
+
+def _breakdown(solution: Solution) -> None:
+    total = solution.cost[0]
+    costs = {
+        kind.replace("_", " ").capitalize(): term[0].sum() for kind, term in solution.cost_breakdown().items()
+    }
+    costs = {kind: cost for kind, cost in costs.items() if cost > 1e-9 * total} | {"Total": total}
+    shares = [f"{cost / total:.1%}" if total else "-" for cost in costs.values()]
+    terminal.say()
+    terminal.table(
+        ["Cost", "amount", "share"], zip(costs, terminal.figures(costs.values()), shares, strict=True)
+    )
+
+
+def verdict(status: str, what: str, cost: float, bound: float, gap: float, solved_by: str) -> None:
+    """The line that says how good a plan is proven to be."""
+    proof = (
+        f"No plan can do better than {wording.number(bound, np.floor)}: a proven gap of {wording.gap(gap)}."
+        if np.isfinite(bound)
+        else "No bound is proven."
+    )
+    terminal.say()
+    terminal.say(
+        f"{status.capitalize()}: {what} {wording.number(cost)}.",
+        "bold green" if status == "optimal" else "bold",
+    )
+    terminal.say(f"{proof} Solved by {solved_by}.")
+
+
+def no_plan(status: str, reason: str | None, solved_by: str) -> None:
+    terminal.say()
+    if status == "infeasible":
+        terminal.say(f"Infeasible: no plan exists, as proven by {solved_by}.", "bold red")
+    else:
+        terminal.say("Unsolved: no plan was found, and none is proven impossible.", "bold red")
+    if reason:
+        terminal.say(reason)
+    if status != "infeasible":
+        terminal.say("Try --method exact, or a longer --time-limit.")
+
+
+def _shortfall(problem: Problem, shortfall: np.ndarray, full: bool) -> None:
+    places = np.argwhere(shortfall > 0)
+    if len(places):
+        terminal.heading("A plan exists if demand is lower by")
+        lines = (
+            f"{wording.number(shortfall[period, task], np.ceil)} for {problem.tasks[task]} "
+            f"in {wording.period(problem, period)}"
+            for period, task in places
+        )
+        common.listing(lines, len(places), "place", full)
+
+
+def show(solution: Solution, full: bool) -> None:
+    problem, status = solution.problem, str(solution.status[0])
+    solved_by = common.solvers({str(solution.solved_by[0]): 1})
+    common.title(problem, solution.relaxed)
+    if not solution.has_plan[0]:
+        why = solution.diagnoses.get(0)
+        no_plan(status, why.reason if why else None, solved_by)
+        if why and why.shortfall is not None:
+            _shortfall(problem, why.shortfall, full)
+        return
+    schedule(solution, full)
+    _breakdown(solution)
+    demand_prices = None if solution.demand_prices is None else solution.demand_prices[0]
+    common.prices(problem, demand_prices, solution.best_limit(0), full)
+    verdict(status, "the plan costs", solution.cost[0], solution.bound[0], solution.gap[0], solved_by)
