@@ -38,7 +38,8 @@ class Chart(Figure):
 def to_svg(figure: Figure) -> str:
     """Text stays text, so that the viewer's own fonts draw every script."""
     buffer = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jaxmpp"}), warnings.catch_warnings():
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "jaxmpp", "font.sans-serif": [_DEFAULT_FONT]}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     svg = buffer.getvalue()
@@ -62,7 +63,7 @@ def _families(texts: Iterable[str]) -> list[str]:
         if found and font.name not in families:
             families.append(font.name)
         missing = missing - found
-    return families
+    return [*families, "sans-serif"]
 
 
 def _width(text: str) -> int:
@@ -187,7 +188,8 @@ def chart(panels: Sequence[Panel], labels: Sequence[str]) -> Chart:
     columns = {1: 1, 2: 2, 4: 2}.get(len(panels), 3 if len(panels) <= 12 else 4)
     rows, width = -(-len(panels) // columns), {1: 7.0, 2: 4.4}.get(columns, 3.7)
     with matplotlib.style.context("default"):
-        figure = Chart((columns * width, 0.9 + 2.4 * rows), layout="constrained")
+        figure = Chart((columns * width, 0.9 + 2.4 * rows))
+        figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.1)
         for place, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, place)
             _draw(axes, panel, labels, width - 0.7)

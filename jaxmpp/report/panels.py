@@ -118,7 +118,7 @@ def actions(digest: Digest) -> list[Panel]:
     joining = [part for part in [("Hires", BLUE, hire), ("Course starts", TEAL, train)] if part[2].any()]
     layers = _stacked(joining) + ([Layer("bars", "Dismissals", GREY, -dismiss)] if dismiss.any() else [])
     note = "On average over the scenarios" if digest.many else ""
-    return [Panel("People, by the period of the decision", note, layers)]
+    return [Panel("Decisions, in people", note, layers)]
 
 
 def cost(digest: Digest) -> list[Panel]:
@@ -172,7 +172,12 @@ def most_concerning(panels: list[Panel], most: int) -> list[Panel]:
     return [panels[index] for index in sorted(kept)]
 
 
+def overview(digest: Digest) -> list[Panel]:
+    return most_concerning(cover(digest), 6) + most_concerning(headcount(digest), 5) + actions(digest)
+
+
 KINDS: dict[str, Callable[[Digest], list[Panel]]] = {
+    "overview": overview,
     "cover": cover,
     "headcount": headcount,
     "actions": actions,

@@ -16,8 +16,8 @@ def plot(result: Result, kind: str = "cover", scenario: int | str | None = None)
     """A figure of the whole result, or of one scenario, given by name or number.
 
     `kind` is "cover" (demand against cover, by task), "headcount" (by type, with trainees), "actions" (hires,
-    dismissals and course starts), "cost" (by period and kind), "distribution" (of total cost over scenarios)
-    or "shortfall" (where an impossible scenario falls short).
+    dismissals and course starts), "cost" (by period and kind), "distribution" (of total cost over scenarios),
+    "shortfall" (where an impossible scenario falls short) or "overview" (the first three, in brief).
     """
     if not isinstance(kind, str) or kind not in panels.KINDS:
         raise InputError(f"kind: unknown plot {kind!r}; {suggest(kind, panels.KINDS)}")

@@ -65,7 +65,8 @@ def test_charts_hold_the_plans_numbers(ensemble):
     [
         ("cover", ["till", "repair"]),
         ("headcount", ["clerk", "fitter"]),
-        ("actions", ["People, by the period of the decision"]),
+        ("actions", ["Decisions, in people"]),
+        ("overview", ["till", "repair", "clerk", "fitter", "Decisions, in people"]),
         ("cost", ["Cost in each period"]),
         ("distribution", ["Total cost"]),
         ("shortfall", ["repair"]),
