@@ -71,8 +71,8 @@ def _sentences(stored: Stored, solution: Solution, claims: dict[str, np.ndarray]
             reported, true = stored.tables["headcount"][scenario], simulate(problem, plan).headcount
         for period, worker in np.argwhere(_headcount_differs(reported, true))[:1]:
             found.append(
-                f"headcount of {problem.workers[worker]} in period {problem.period_labels[period]} is reported "
-                f"as {reported[period, worker]:.10g}, but replays to {true[period, worker]:.10g}"
+                f"headcount of {problem.workers[worker]} in period {problem.period_labels[period]} is "
+                f"reported as {reported[period, worker]:.10g}, but replays to {true[period, worker]:.10g}"
             )
         cost = verify(problem, plan, demand, stored.relaxed).cost
         if _differ(stored.cost[scenario], cost):
@@ -81,7 +81,7 @@ def _sentences(stored: Stored, solution: Solution, claims: dict[str, np.ndarray]
 
 
 def _tail_mean(cost: np.ndarray, weights: np.ndarray, alpha: float) -> float:
-    """The mean of the dearest 1 - alpha share of costs, worked out apart from the solver."""
+    """The mean of the dearest 1 - alpha share of costs, found apart from the solver."""
     order = np.argsort(-cost)
     taken = np.diff(np.minimum(np.cumsum(weights[order]), 1 - alpha), prepend=0)
     return float(taken @ cost[order]) / (1 - alpha)
