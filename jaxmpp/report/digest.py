@@ -1,5 +1,6 @@
 """`Digest`: any kind of result, boiled down to the averages and ranges that a reader is shown."""
 
+import re
 from functools import cached_property
 from numbers import Integral
 from typing import NamedTuple, TypeAlias
@@ -9,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.model import Trajectory, rules, simulate
+from jaxmpp.model import Problem, Trajectory, rules, simulate
 from jaxmpp.model.arrays import Values
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.model.verify import TOLERANCE
@@ -21,6 +22,7 @@ Result: TypeAlias = Solution | Hedge | Evaluation
 # Ranges need each plan replayed, so large ensembles are sampled. Averages always use every plan.
 MOST_SAMPLED_PLANS = 5_000
 MOST_SAMPLED_NUMBERS = 10_000_000
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Spread(NamedTuple):
@@ -48,6 +50,15 @@ def _scenario_index(solution: Solution, scenario: int | str) -> int:
     return int(scenario) % total
 
 
+def _with_month_names(problem: Problem) -> Problem:
+    """A spreadsheet stores a month as its first day. Shown so, it would read as a deadline."""
+    days = [re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])-01", label) for label in problem.period_labels]
+    if len(days) < 2 or not all(days):
+        return problem
+    labels = [f"{_MONTHS[int(day[2]) - 1]} {day[1]}" for day in days if day]
+    return problem.with_demand(problem.demand, period_labels=labels, scenario_names=problem.scenario_names)
+
+
 class Digest:
     """A result, or one of its scenarios. Averages and ranges are over the scenarios that have a plan."""
 
@@ -57,7 +68,7 @@ class Digest:
         self.hedge = result if isinstance(result, Hedge) else None
         self.evaluation = result if isinstance(result, Evaluation) else None
         self.solution = solution = result if isinstance(result, Solution) else result.scenarios
-        self.problem = solution.problem
+        self.problem = _with_month_names(solution.problem)
 
         everything = np.arange(len(solution.cost))
         self.scenarios = everything if scenario is None else everything[[_scenario_index(solution, scenario)]]

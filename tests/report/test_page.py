@@ -9,6 +9,7 @@ from report.shop import MONTHS, Page, diagnosis, hedged, shop, staffed
 import jaxmpp
 from jaxmpp.report import digest, require_plotting, sections
 from jaxmpp.report.html import render, write_report
+from jaxmpp.report.notebook import summary_text
 from jaxmpp.uncertainty.outcomes import Evaluation
 
 
@@ -157,6 +158,19 @@ def test_an_evaluation_warns_that_unmet_demand_is_unpriced():
     page = Page(Evaluation(staffed(shop([4, 6]), [2, 2]), np.array([True, False])))
     assert "In 1 of 2 scenarios these decisions leave demand uncovered" in page.text
     assert "Hire 2 people as clerk" in page.sections["The decisions on test"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "shown"),
+    [
+        (["2026-11-01", "2026-12-01", "2027-01-01", "2027-02-01"], "In Dec 2026 Hire"),
+        (["2026-11-01", "2026-11-08", "2026-11-15", "2026-11-22"], "In 2026-11-01 Move"),
+        ([2026, 2027, 2028, 2029], "In 2027 Hire"),
+        (None, "In period 1 Hire"),
+    ],
+)
+def test_periods_read_well_in_a_sentence(labels, shown):
+    assert shown in " ".join(summary_text(staffed(shop([4], period_labels=labels), [2])).split())
 
 
 def test_names_stay_text():
