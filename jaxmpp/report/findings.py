@@ -79,7 +79,8 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
     demand = digest.mean_demand.sum(0)
     covered = 1 - mean.shortage.sum(0) / np.where(demand > 0, demand, 1)
     if covered.min() > 1 - 1e-9:
-        figures.append(KeyFigure("Covered by own staff", "100%", "of every task"))
+        where = wording.when(len(digest.unplanned), ", where there is a plan")
+        figures.append(KeyFigure("Covered by own staff", "100%", f"of every task{where}"))
     else:
         note = f"of {digest.problem.tasks[covered.argmin()]}" + wording.when(
             len(demand) > 1, ", the lowest of any task"
@@ -163,8 +164,8 @@ def no_plan_reason(digest: Digest, scenario: int) -> str:
     if diagnosis := digest.solution.diagnoses.get(scenario):
         return diagnosis.reason
     if digest.solution.status[scenario] == "infeasible":
-        return "proven to have no plan"
-    return "no plan was found, and none is proven impossible"
+        return "It is proven that none exists."
+    return "None was found, but one may still exist."
 
 
 def why_no_plan(digest: Digest) -> str:
@@ -172,6 +173,6 @@ def why_no_plan(digest: Digest) -> str:
     if digest.hedge and digest.hedge.reason:
         return digest.hedge.reason
     first = int(digest.unplanned[0])
-    return wording.when(digest.many, f"{digest.problem.scenario_names[first]}: ") + no_plan_reason(
+    return wording.when(digest.many, f"Scenario {digest.problem.scenario_names[first]}: ") + no_plan_reason(
         digest, first
     )

@@ -61,7 +61,7 @@ def _stacked(parts: Sequence[tuple[str, str, np.ndarray]]) -> list[Layer]:
 def _cover_note(digest: Digest, task: int) -> str:
     coverage, short = digest.coverage[:, task], digest.mean.shortage[:, task]
     if coverage.min() > 1 - 1e-9:
-        return "Always covered in full"
+        return "Covered wherever there is a plan" if len(digest.unplanned) else "Always covered in full"
     if digest.many:
         worst = wording.period(digest.problem, int(coverage.argmin()))
         return f"Short in up to {wording.share(1 - coverage.min())} of scenarios ({worst})"

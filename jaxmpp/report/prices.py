@@ -13,6 +13,9 @@ _EASING = {
     "max_assign": "Allow one more {name}",
     "max_headcount": "Raise the cap on {name} by one person",
     "min_headcount": "Lower the minimum of {name} by one person",
+    "max_overtime": "Allow one more person's worth of overtime by {name}",
+    "max_dismiss_share": "Allow one more dismissal of {name} than its share",
+    "max_start_share": "Allow one more start on {name} than its share",
     "budget": "Raise the budget by 1",
 }
 
@@ -36,7 +39,8 @@ def _demand(digest: Digest, prices: np.ndarray) -> list[Block]:
     problem, rows = digest.problem, []
     for task in np.argsort(-prices.mean(0), kind="stable"):
         column = np.round(prices[:, task], 9)
-        dearest = problem.period_labels[column.argmax()] if column.any() else ""
+        first_peak = np.argmax(column >= 0.999 * column.max())  # ties differ by the solver's rounding error
+        dearest = problem.period_labels[first_peak] if column.any() else ""
         rows.append(
             [problem.tasks[task], wording.amount(column.mean()), wording.amount(column.max()), dearest]
         )

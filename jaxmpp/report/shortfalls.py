@@ -11,14 +11,10 @@ from jaxmpp.report.digest import Digest
 _MOST_SCENARIOS = 8
 
 
-def _sentence(text: str) -> str:
-    return text if text.endswith(".") else f"{text}."
-
-
 def remedies(digest: Digest) -> list[Block]:
     """What to do next when there is no plan at all."""
     statuses = [digest.hedge.status] if digest.hedge else digest.solution.status[digest.unplanned]
-    blocks: list[Block] = [Text(_sentence(f"There is no plan: {findings.why_no_plan(digest)}"), "caution")]
+    blocks: list[Block] = [Text(f"There is no plan. {findings.why_no_plan(digest)}", "caution")]
     points = []
     if "infeasible" in statuses:
         if limits := _limits(digest):

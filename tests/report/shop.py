@@ -52,7 +52,9 @@ def staffed(problem, hires, *, slack=0.0, solved_by="jax", relaxed=False, **fiel
 
 def diagnosis(short):
     shortfall = np.array([[0, 0], [0, short], [0, 0], [0, 0]], float)
-    return Diagnosis(f"repair is {short} short in Feb", shortfall, ("max_hire of fitter",))
+    return Diagnosis(
+        f"Demand cannot be met: repair is {short} short in Feb.", shortfall, ("max_hire of fitter",)
+    )
 
 
 def hedged(weights=(0.75, 0.25), **changes):

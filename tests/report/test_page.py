@@ -93,7 +93,7 @@ def test_a_large_ensemble_is_sampled_for_ranges_only(monkeypatch):
 
 def test_an_impossible_problem_shows_where_it_falls_short():
     page = Page(staffed(shop([4]), [np.nan], diagnoses={0: diagnosis(3)}))
-    assert "There is no plan: repair is 3 short in Feb." in page.sections["What to do next"]
+    assert "There is no plan. Demand cannot be met: repair is 3" in page.sections["What to do next"]
     assert "Ease the limits in conflict max_hire of fitter" in page.text
     assert page.rows == [["Period", "Task", "Short by"], ["Feb", "repair", "3"]]
     assert len(page.charts) == 1
@@ -103,7 +103,7 @@ def test_an_impossible_problem_shows_where_it_falls_short():
 def test_an_unsolved_problem_is_not_called_impossible():
     impossible = staffed(shop([4]), [np.nan])
     page = Page(dataclasses.replace(impossible, bound=np.array([np.nan]), status=np.array(["unsolved"])))
-    assert "none is proven impossible" in page.text and "--method exact" in page.text
+    assert "one may still exist" in page.text and "--method exact" in page.text
     assert "Lower the demand" not in page.text
 
 
@@ -111,9 +111,10 @@ def test_impossible_scenarios_are_listed_and_left_out_of_the_averages():
     problem = shop([2, 9, 4, 9], scenario_names=["calm", "strike", "busy", "flood"])
     page = Page(staffed(problem, [0, np.nan, 2, np.nan], diagnoses={1: diagnosis(1), 3: diagnosis(4)}))
     assert "no plan for 2 of the 4 scenarios" in page.sections["What to do next"]
-    assert ["strike", "infeasible", "repair is 1 short in Feb"] in page.rows
+    assert ["strike", "infeasible", "Demand cannot be met: repair is 1 short in Feb."] in page.rows
     assert ["Feb", "repair", "4", "2"] in page.rows
     assert "the worst, flood" in page.text
+    assert "Always covered" not in page.text
     assert "Average cost 251" in page.text
     assert "nan" not in page.text.lower().split()
 
