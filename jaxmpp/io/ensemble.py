@@ -40,14 +40,9 @@ def ensemble_from(table: DemandTable, *, forecast: bool = False, **options: Any)
     if forecast:
         return DemandTable(make_scenarios(forecast=table.demand, **options), table.tasks, table.period_labels)
     season = _calendar(table).season
-    if "season" not in options and season and season > 1:
-        if table.demand.shape[1] >= 2 * season:
-            options["season"] = season
-        else:
-            notice(
-                f"the history is shorter than two seasons of {season} periods, so that season is not kept."
-            )
     demand = make_scenarios(table.demand, **options)
+    if "season" not in options and season and table.demand.shape[1] < 2 * season:
+        notice(f"the history is shorter than two seasons of {season} periods, so that season is not kept.")
     return DemandTable(demand, table.tasks, _continued_labels(table, demand.shape[1]))
 
 

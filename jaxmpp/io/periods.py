@@ -2,6 +2,7 @@
 
 import re
 from calendar import monthrange
+from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -14,6 +15,7 @@ from jaxmpp.io.table_options import flag
 
 _COUNT = re.compile(r"(\D*?)((?:^-)?[0-9]{1,9})(?:[.,]0+)?(\D*)")
 _CYCLES = {"month": 12, "m": 12} | dict.fromkeys(WEEK_WORDS, 52) | dict.fromkeys(QUARTER_WORDS, 4)
+_LEAVE_OUT = "correct it, leave it out with the table option skip (--skip; for a column, --ignore-column)"
 _AS_LISTED = f"set {flag('as_listed')} to take the periods as they stand"
 
 
@@ -114,8 +116,7 @@ def _from_dates(labels: Sequence[str], readings: list[dict[str, Moment]], date_o
         if not (orders := [order for order in orders if order in reading]):
             raise PeriodError(
                 index,
-                f"{labels[index]!r:.60} is not a date like the other periods; correct it, "
-                f"or leave such rows out with {flag('skip')}.",
+                f"{labels[index]!r:.60} is not a date like the other periods; {_LEAVE_OUT}, or {_AS_LISTED}.",
             )
     calendars, faults = [], []
     # 24/01/02 is read year first only when nothing else fits.
@@ -188,11 +189,22 @@ def _from_counts(labels: Sequence[str], counts: list[re.Match], heading: str) ->
 def _days_without_year(parts: list[list[str]]) -> bool:
     """Whether labels such as 'Jan 15' hold days, since as years their numbers would lie too far apart."""
     numbers = [word for part in parts for word in part if word.isdigit()]
-    if any(len(part) != 2 for part in parts) or len(numbers) != len(parts) or max(map(len, numbers)) > 2:
+    if (
+        not all(len(part) == 2 and MONTHS.keys() & part for part in parts)
+        or len(numbers) != len(parts)
+        or max(map(len, numbers)) > 2
+    ):
         return False
     values = [int(number) for number in numbers]
     far_apart = max(values) <= 31 and max(values) - min(values) > len(parts) / 12 + 2
     return far_apart or min(map(len, numbers)) == 1
+
+
+def _kind(parts: list[str], count: re.Match | None) -> str | None:
+    """What labels of one series have in common; None for free text."""
+    if count:
+        return " ".join(["#", *words(f"{count[1]} {count[3]}")])
+    return "month" if len(parts) == 1 and parts[0] in MONTHS else None
 
 
 def read_calendar(labels: Sequence[str], heading: str = "", date_order: str | None = None) -> Calendar:
@@ -211,11 +223,18 @@ def read_calendar(labels: Sequence[str], heading: str = "", date_order: str | No
     readings = [moments(label) for label in labels]
     if 2 * sum(map(bool, readings)) > len(labels) and not _days_without_year(parts):
         return _from_dates(labels, readings, date_order)
-    counts = [count for label in labels if (count := _COUNT.fullmatch(label))]
-    if len(counts) == len(labels) and len({tuple(words(f"{c[1]} {c[3]}")) for c in counts}) == 1:
-        return _from_counts(labels, counts, heading)
-    unknown = [label for label in labels if not is_period(label)]
-    if 0 < len(unknown) < len(labels) / 2:
-        remark = f"{unknown[0]!r:.60} is unlike the other periods, so all are taken in the order listed."
-        return as_listed._replace(remark=remark)
-    return as_listed
+    counts = [_COUNT.fullmatch(label) for label in labels]
+    kinds = [_kind(part, count) for part, count in zip(parts, counts, strict=True)]
+    usual, times = Counter(kinds).most_common(1)[0]
+    if usual is None or 2 * times <= len(labels) or _days_without_year(parts):
+        return as_listed
+    if times == len(labels):
+        return _from_counts(labels, [count for count in counts if count], heading)
+    # The present may have a name of its own; any other odd label may be a subtotal.
+    if odd := [index for index, kind in enumerate(kinds) if kind != usual and index > 0]:
+        raise PeriodError(
+            odd[0], f"{labels[odd[0]]!r:.60} is unlike the other periods; {_LEAVE_OUT}, or {_AS_LISTED}."
+        )
+    return as_listed._replace(
+        remark=f"{labels[0]!r:.60} is unlike the other periods, so all are taken as listed."
+    )

@@ -29,7 +29,7 @@ def _parse(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         content = file.read(MAX_BYTES)
     try:
-        text = content.decode(guess_encoding(content, whole=True))
+        text = content.decode(guess_encoding(content))
     except UnicodeError:
         raise InputError("its text encoding is unknown; save it as UTF-8.") from None
     text = unicodedata.normalize("NFC", text).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -46,6 +46,8 @@ def _syntax_hint(error: str, text: str) -> str:
         fix = "Give each key and each table once."
     elif any(quote in line for quote in "\u201c\u201d\u2018\u2019"):
         fix = 'Use straight quotes (").'
+    elif "\u00a0" in line:
+        fix = "Replace the non-breaking space with a plain one."
     elif "\\" in line:
         fix = "Write paths with / in place of \\."
     else:

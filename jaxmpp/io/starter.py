@@ -20,6 +20,7 @@ _EXAMPLE_DEMAND = {
 _TOP = """\
 # A staffing problem. Solve it with:  jaxmpp solve problem.toml
 # The workforce and its costs are placeholders: put in your own. Remove a # to switch a line on.
+# Demand is read as people. If it is hours, give each type its hours in `tasks`, and lower `initial`.
 # A cost or a limit is one number, or a list with one number for each period.
 format = 1
 name = {name}

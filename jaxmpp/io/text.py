@@ -50,7 +50,7 @@ def check_file(path: Path, most_bytes: int) -> None:
         raise InputError(f"{size:,} bytes is past the limit of {most_bytes:,}; split the file.")
 
 
-def guess_encoding(start: bytes, whole: bool) -> str:
+def guess_encoding(start: bytes) -> str:
     """The encoding that a file's first bytes show; cp1252 if they are not Unicode."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
@@ -61,8 +61,8 @@ def guess_encoding(start: bytes, whole: bool) -> str:
             return encoding
     if 0 in start:
         raise InputError("is not text; check that this is the right file.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start, whole)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # UTF-8 with a stray byte is still UTF-8, and is refused; as cp1252 all its accents would be garbled.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    invalid = text.count("\ufffd")
+    accented = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return "cp1252" if invalid > accented else "utf-8"

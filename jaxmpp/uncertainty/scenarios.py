@@ -21,6 +21,7 @@ class _Fit(NamedTuple):
 
     levels: Float[np.ndarray, " period"]  # the history, or its logarithm
     logged: bool
+    season: int
     coefficients: Float[np.ndarray, " term"]
     memory: tuple[float, float]
     shocks: Float[np.ndarray, " shock"]
@@ -79,7 +80,7 @@ def _fit(history: np.ndarray, season: int, logged: bool) -> _Fit:
     # In the history's own unit, and no less than its rounding error, so that exact fits tie.
     variance = np.mean(shocks**2) * (np.exp(2 * levels.mean()) if logged else 1)
     score = len(target) * np.log(variance + (1e-9 * history.max()) ** 2 + 1e-300) + 2 * (fitted + logged)
-    return _Fit(levels, logged, coefficients, memory, shocks, sensitivity, score)
+    return _Fit(levels, logged, season, coefficients, memory, shocks, sensitivity, score)
 
 
 def _fit_tasks(history: np.ndarray, season: int) -> list[_Fit]:
@@ -90,13 +91,25 @@ def _fit_tasks(history: np.ndarray, season: int) -> list[_Fit]:
     return [best(task) for task in history.T]
 
 
-def _continue(
-    fit: _Fit, season: int, draws: np.ndarray, refits: np.ndarray
-) -> Float[np.ndarray, "scenario period"]:
+def _fit_any_season(history: np.ndarray) -> list[_Fit]:
+    """The one season that explains most, kept for just the tasks that show it."""
+    plain = _fit_tasks(history, 1)
+    candidates = (
+        [
+            min(pair, key=lambda fit: fit.score)
+            for pair in zip(plain, _fit_tasks(history, season), strict=True)
+        ]
+        for season in _USUAL_SEASONS
+        if max(2 * season, season + 10) <= len(history)
+    )
+    return min(candidates, key=lambda fits: sum(fit.score for fit in fits), default=plain)
+
+
+def _continue(fit: _Fit, draws: np.ndarray, refits: np.ndarray) -> Float[np.ndarray, "scenario period"]:
     count, periods = draws.shape
     # Trend and season are estimates too: each scenario takes those of a resampled history.
     coefficients = fit.coefficients + fit.shocks[refits] @ fit.sensitivity.T
-    baselines = coefficients @ _terms(np.arange(-2, periods) + len(fit.levels), season).T
+    baselines = coefficients @ _terms(np.arange(-2, periods) + len(fit.levels), fit.season).T
     baseline = baselines[np.arange(count) % len(refits)]
     before, last = (fit.levels[-2:] - baseline[:, :2]).T
     levels = baseline[:, 2:]
@@ -120,16 +133,14 @@ def _from_history(
                 f"season: {season} periods needs a history of {2 * season}, not {len(history)}; "
                 "give 1 for no season."
             )
-    seasons = [season] if season else [1, *(s for s in _USUAL_SEASONS if max(2 * s, s + 10) <= len(history))]
-    fits = ((season, _fit_tasks(history, season)) for season in seasons)
-    season, tasks = min(fits, key=lambda candidate: sum(fit.score for fit in candidate[1]))
+    tasks = _fit_tasks(history, season) if season else _fit_any_season(history)
     # All tasks draw their shocks from the same past period, which keeps their correlation.
     shocks = len(history) - 2
     refits = random.integers(shocks, size=(_REFITS, shocks))
     draws = random.integers(shocks, size=(len(demand), demand.shape[1] - 1), dtype=np.int32)
     demand[:, 0] = history[-1]
     for task, fit in enumerate(tasks):
-        demand[:, 1:, task] = _continue(fit, season, draws, refits)
+        demand[:, 1:, task] = _continue(fit, draws, refits)
 
 
 def _around_forecast(

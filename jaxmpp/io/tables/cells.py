@@ -1,5 +1,6 @@
 """What every source of a table gives: its first rows as text, and then all rows in batches of columns."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -63,7 +64,7 @@ def column_letters(index: int) -> str:
 
 def cell_text(cell: Any) -> str:
     if isinstance(cell, str):
-        text = cell.strip().strip("\ufeff\u200b")
+        text = unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
         # An apostrophe keeps a spreadsheet from running a name as a formula, and is no part of the name.
         return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
     if cell is None or cell != cell:

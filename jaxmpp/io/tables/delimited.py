@@ -112,11 +112,26 @@ def _strings(cells: tuple[str, ...]) -> pa.Array:
     return pa.StringArray.from_buffers(len(cells), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
 
 
+def _check_quotes(batch: Batch, delimiter: str) -> Batch:
+    """A stray quote makes one cell of the rows after it, which in an unused column would go unseen."""
+    cell = rf"[^\r\n\x{ord(delimiter):02x}]*"
+    swallowed_row = re.compile(
+        rf"[\r\n](?=.*\d){cell}({re.escape(delimiter)}{cell}){{{len(batch.columns) - 1}}}([\r\n]|$)"
+    )
+    for column in batch.columns:
+        text = column.buffers()[2].to_pybytes()
+        if b"\n" in text or b"\r" in text:
+            for row, content in zip(batch.rows, column.to_pylist(), strict=True):
+                if swallowed_row.search(content):
+                    raise InputError(f"row {row}: a cell runs on over the next rows; close its quote.")
+    return batch
+
+
 def open_delimited(path: Path, options: TableOptions) -> Sheet:
     with path.open("rb") as file:
         first_bytes = file.read(_START_BYTES)
     whole = len(first_bytes) < _START_BYTES
-    encoding = options.encoding or guess_encoding(first_bytes, whole)
+    encoding = options.encoding or guess_encoding(first_bytes)
     try:
         "".encode(encoding)
         start = codecs.getincrementaldecoder(encoding)().decode(first_bytes, whole).lstrip("\ufeff")
@@ -126,6 +141,8 @@ def open_delimited(path: Path, options: TableOptions) -> Sheet:
         raise _unknown_encoding(encoding) from None
     delimiter = options.delimiter or _guess_delimiter(start, head_length(options))
     head = _head(start, delimiter, head_length(options))
+    if not head and start.strip():
+        raise InputError("row 1: a cell does not end; check that this is the right file.")
     check_width(max(map(len, head), default=0))
     # The first byte that is not UTF-8 may lie far down the file.
     encodings = [encoding, "cp1252"] if first_bytes.isascii() and not options.encoding else [encoding]
@@ -136,13 +153,13 @@ def open_delimited(path: Path, options: TableOptions) -> Sheet:
         if not whole and one_line_each and f'{delimiter} "' not in start:
             with suppress(pa.ArrowInvalid, UnicodeError):
                 for batch in _even_batches(path, encoding, delimiter, header, width):
-                    yield batch
+                    yield _check_quotes(batch, delimiter)
                     done += len(batch.rows)
                 return
         for attempt in encodings:
             with suppress(UnicodeError):
                 for batch in _ragged_batches(path, attempt, delimiter, done, width):
-                    yield batch
+                    yield _check_quotes(batch, delimiter)
                     done += len(batch.rows)
                 return
         raise _unknown_encoding(encoding)

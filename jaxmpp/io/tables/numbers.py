@@ -26,13 +26,15 @@ _NUMBER = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in b"+,-.0123456789"}
 _READS_BOTH_WAYS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _TO_PLAIN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in _OTHER_MARK.items()}
 
 
 def readings(text: str) -> dict[str, float]:
     """A text's value under each decimal mark that it fits."""
-    text = text.replace("\u2212", "-")
+    text = text if text.isascii() else text.translate(_TO_ASCII)
     return {mark: float(text.translate(_TO_PLAIN[mark])) for mark in ".," if _NUMBER[mark].fullmatch(text)}
 
 
@@ -116,7 +118,9 @@ class NumberReader:
     @staticmethod
     def _fault(place: str, text: str) -> InputError:
         if not text:
-            return InputError(f"{place}: the cell is empty; give a figure, or 0 for none.")
+            return InputError(
+                f"{place}: the cell is empty or its formula failed; give a figure, or 0 for none."
+            )
         return InputError(f"{place}: {text!r:.60} is not a number; give a plain figure, or 0 for none.")
 
     def _doubt(self, mark: str, example: _Example, figures: np.ndarray, rows: np.ndarray) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from jaxmpp.errors import InputError
 from jaxmpp.io.demand import DemandTable
@@ -15,7 +16,8 @@ from jaxmpp.io.tables import frames
 from jaxmpp.io.tables.assemble import assemble
 from jaxmpp.io.tables.cells import MAX_BYTES, Sheet
 from jaxmpp.io.tables.delimited import open_delimited
-from jaxmpp.io.tables.header import is_total, read_header
+from jaxmpp.io.tables.header import is_total
+from jaxmpp.io.tables.roles import read_header
 from jaxmpp.io.tables.rows import Rows
 from jaxmpp.io.text import check_file, naming
 
@@ -78,6 +80,7 @@ def read_table(
         rows = Rows(header, tasks, options)
         for batch in sheet.body(header.index):
             rows.add(batch)
+        pa.default_memory_pool().release_unused()
         rows.finish(remark)
         rows.numbers.settle(sheet.point_is_decimal, remark)
         table = assemble(rows, tasks, options, remark)

@@ -1,5 +1,6 @@
 """One pass over a table's rows: drops those that hold no demand, and keeps the rest as compact arrays."""
 
+import mmap
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from jaxmpp.io.tables.numbers import NumberReader, readings
 from jaxmpp.io.text import fold
 from jaxmpp.model.keys import check_size
 
-_NOTE = re.compile(r"[#*(]|(sources?|notes?|end)\b|\S+ \S+ \S|.*:", re.IGNORECASE)
+_NOTE = re.compile(r"[#*(]|(sources?|notes?)\b|.*:(\s|$)", re.IGNORECASE)
 
 
 class Block(NamedTuple):
@@ -42,6 +43,12 @@ class _Filter:
         if not self.matched and len(self.seen) < 1000:
             self.seen |= dict.fromkeys(filter(None, text.texts[:1000]))
         return found
+
+
+def _returnable(*shape: int) -> np.ndarray:
+    """An array whose memory goes back to the system when it is freed, which the heap's seldom does."""
+    size = int(np.prod(shape))
+    return np.empty(shape) if size < 10_000 else np.frombuffer(mmap.mmap(-1, 8 * size)).reshape(shape)
 
 
 def _with_year(period: Text, year: Text, heading: str) -> Text:
@@ -89,7 +96,7 @@ class Rows:
         self._count += len(rows)
         self._check_size()
         columns = self.header.values + ([] if self.header.weight is None else [self.header.weight])
-        figures = np.empty((len(columns), len(rows)))
+        figures = _returnable(len(columns), len(rows))
         for into, column in zip(figures, columns, strict=True):
             cells = batch.columns[column] if keep.all() else select(batch.columns[column], keep)
             self.numbers.read(cells, into, self._placer(rows, column), shares=column == self.header.weight)
@@ -126,7 +133,7 @@ class Rows:
                 totals = text.where(lambda label, axis=axis: self._is_total(axis, label))  # type: ignore[misc]
                 keep = self._drop("totals", batch, keep, alone & totals)
             if (lone := keep & no_figures & (labels == 1)).any():
-                keep = self._drop("notes", batch, keep, lone & text.where(self._is_note))
+                keep = self._drop("notes", batch, keep, lone & self._notes(axis, text))
         for axis, mask in blank.items():
             for row in np.flatnonzero(keep & mask).tolist():
                 if not self._is_unlabelled_total(batch, keep, row):
@@ -142,10 +149,19 @@ class Rows:
             keep = keep & ~others
         return keep
 
-    def _is_note(self, label: str) -> bool:
-        if self._task_of and self._task_of(label) is not None:
-            return False
-        return bool(_NOTE.match(label)) and (label[0] in "#*(" or ":" in label or not is_period(label))
+    def _notes(self, axis: str, text: Text) -> np.ndarray:
+        """Rows whose label reads as a remark. Among labels that are phrases too, that takes a clear sign."""
+        first = [label for label in text.texts[:20] if label]
+        unlike_labels = 2 * sum(map(is_period, first)) > len(first) or (axis == "task" and self._task_of)
+
+        def is_note(label: str) -> bool:
+            if self._task_of and self._task_of(label) is not None:
+                return False
+            return bool(
+                _NOTE.match(label) or (unlike_labels and len(label.split()) > 2 and not is_period(label))
+            )
+
+        return text.where(is_note)
 
     def _is_unlabelled_total(self, batch: Batch, keep: np.ndarray, row: int) -> bool:
         """Whether a row says "Total" in some other column, or its figures are the sums of all above."""
