@@ -1,9 +1,12 @@
 """`Solution`: verified plans, their proven bounds and what the relaxation says about prices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from os import PathLike
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
 
@@ -11,6 +14,7 @@ from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
 from jaxmpp.model.plan import AXES, STAFFING
 
 RESULT_FORMAT = 1
+_ROUNDING = 1e-10  # so that a gap of zero can be met in floating point
 STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
 
 
@@ -22,7 +26,9 @@ def relative_gap(cost: Any, bound: Any) -> Any:
 
 def statuses(cost: np.ndarray, bound: np.ndarray, gap: float) -> Shaped[np.ndarray, " scenario"]:
     """Cost is NaN without a plan; the bound is infinite when none exists, and NaN when nothing is proven."""
-    code = np.select([relative_gap(cost, bound) <= gap, np.isfinite(cost), bound == np.inf], [0, 1, 2], 3)
+    code = np.select(
+        [relative_gap(cost, bound) <= gap + _ROUNDING, np.isfinite(cost), bound == np.inf], [0, 1, 2], 3
+    )
     return np.array(STATUSES)[code]
 
 
@@ -56,7 +62,29 @@ def _by_name(layout: Layout, kind: str, table: np.ndarray) -> dict[str, Any]:
     return nested
 
 
-class Solution(eqx.Module):
+class Presentable:
+    """The ways to show a result. They load on first use, since they lie above it and need heavy libraries."""
+
+    def to_frames(self, library: str = "pandas") -> dict[str, Any]:
+        """Tidy tables by name, as "pandas" or "polars" frames."""
+        return import_module("jaxmpp.report.frames").to_frames(self, library)
+
+    def plot(self, kind: str = "cover", scenario: int | str | None = None) -> Any:
+        """A Matplotlib figure: "cover", "headcount", "actions", "cost", "distribution" or "shortfall"."""
+        return import_module("jaxmpp.report.plots").plot(self, kind, scenario)
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Writes one self-contained HTML page."""
+        import_module("jaxmpp.report.html").write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        return import_module("jaxmpp.report.notebook").summary_html(self)
+
+    def __repr__(self) -> str:
+        return import_module("jaxmpp.report.notebook").summary_text(self)
+
+
+class Solution(Presentable, eqx.Module):
     """One result for each scenario, in float64 NumPy. Plan and cost are NaN where there is no plan."""
 
     problem: Problem
@@ -145,3 +173,18 @@ class Solution(eqx.Module):
         return {
             "relaxation_prices": {"demand": demand, "limits": [price._asdict() for price in worthwhile[:3]]}
         }
+
+
+def joined(problem: Problem, parts: Sequence[Solution]) -> Solution:
+    """One solution from those of consecutive batches of the problem's scenarios."""
+    firsts = np.cumsum([0, *(len(part.cost) for part in parts)]).tolist()
+    diagnoses = {
+        first + s: why
+        for first, part in zip(firsts, parts, strict=False)
+        for s, why in part.diagnoses.items()
+    }
+    arrays = [
+        (p.plan, p.cost, p.bound, p.status, p.solved_by, p.demand_prices, p.limit_prices) for p in parts
+    ]
+    plan, cost, bound, status, solved_by, *prices = jax.tree.map(lambda *rows: np.concatenate(rows), *arrays)
+    return Solution(problem, plan, cost, bound, status, solved_by, parts[0].relaxed, diagnoses, *prices)

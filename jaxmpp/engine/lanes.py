@@ -30,8 +30,9 @@ def greatest(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
     return values.max(0, initial=0)
 
 
-def by_period(block: Block, values: Float[Values, "variable lane"]) -> Float[Values, "period entity lane"]:
-    return values[block.span].reshape(block.periods, block.entities, values.shape[-1])
+def table(block: Block, values: Float[Values, "variable lane"]) -> Float[Values, "period entity lane"]:
+    """One block's values, by period and entity."""
+    return values.reshape(block.periods, block.entities, values.shape[-1])
 
 
 def flat(table: Float[Values, "period entity lane"]) -> Float[Values, "variable lane"]:

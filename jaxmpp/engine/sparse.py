@@ -1,5 +1,8 @@
 """Sparse matrices as gathers of whole rows of lanes, the form that XLA turns into plain vector code."""
 
+import operator
+from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -22,12 +25,15 @@ class Sparse(NamedTuple):
     spill: "tuple[Sparse, Sparse] | None" = None  # pieces of long rows, and how they add up
 
     def __matmul__(self, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
-        first, *rest = (value * _take(x, index) for index, value in zip(self.index, self.value, strict=True))
-        total = sum(rest, first)
-        if self.spill is None:
-            return total
-        pieces, joins = self.spill
-        return total + joins @ settled(pieces @ x)
+        return self.fold(operator.add, x)
+
+    def fold(self, combine: Callable, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
+        """The product, with `combine` in place of addition. Unused slots count as zero."""
+        terms = [value * _take(x, index) for index, value in zip(self.index, self.value, strict=True)]
+        if self.spill is not None:
+            pieces, joins = self.spill
+            terms.append(joins.fold(combine, settled(pieces.fold(combine, x))))
+        return reduce(combine, terms)
 
     def rows(self, span: slice) -> "Sparse":
         spill = None if self.spill is None else (self.spill[0], self.spill[1].rows(span))
@@ -42,6 +48,8 @@ def settled(values: Values) -> Values:
 
 
 def _take(x: Values, index: Values) -> Values:
+    if len(x) == 0:
+        return namespace(x).zeros((len(index), x.shape[1]), x.dtype)
     if namespace(x, index) is np:
         return x.take(index[:, 0], 0)
     return lax.gather(x, index, _WHOLE_ROWS, (1, x.shape[1]), mode="promise_in_bounds")
@@ -80,8 +88,13 @@ class Matrix(NamedTuple):
 
 @jax.custom_vjp
 def product(matrix: Matrix, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
-    """`matrix @ x`, differentiable in x."""
     return matrix.by_row @ x
 
 
-product.defvjp(lambda matrix, x: (matrix.by_row @ x, matrix), lambda matrix, y: (None, matrix.by_column @ y))
+def _pull_back(saved: tuple[Matrix, Values], y: Float[Values, "row lane"]) -> tuple[Matrix, Values]:
+    matrix, x = saved
+    _, toward_matrix = jax.vjp(lambda matrix: matrix.by_row @ x, matrix)
+    return toward_matrix(y)[0], matrix.by_column @ y
+
+
+product.defvjp(lambda matrix, x: (matrix.by_row @ x, (matrix, x)), _pull_back)

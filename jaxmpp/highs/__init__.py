@@ -1,5 +1,5 @@
 """HiGHS on the model's program: the fallback, and the writer of exported models."""
 
-from jaxmpp.highs.solver import Found, build_model, run
+from jaxmpp.highs.solver import build_model
 
-__all__ = ["Found", "build_model", "run"]
+__all__ = ["build_model"]

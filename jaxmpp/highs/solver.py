@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.model.program import Program
+from jaxmpp.options import Options
 
 _Status = highspy.HighsModelStatus
 # A tenth of the verifier's tolerance, so that what HiGHS accepts passes the replay.
@@ -49,19 +50,27 @@ def build_model(program: Program, demand: Float[np.ndarray, "period task"], rela
 
 
 def run(
-    highs: highspy.Highs, *, gap: float, seconds: float, seed: int, start: Float[np.ndarray, " column"] | None
+    highs: highspy.Highs, options: Options, seconds: float, start: Float[np.ndarray, " column"] | None
 ) -> Found:
-    """Solves a loaded model, from a known plan if there is one."""
-    # HiGHS stops a hair inside the gap, so that the replayed cost is still within it.
-    options = {"mip_rel_gap": 0.999 * gap, "mip_abs_gap": 0.0, "time_limit": max(seconds, 1e-3)}
-    options |= {"primal_feasibility_tolerance": _FEASIBILITY, "mip_feasibility_tolerance": _FEASIBILITY}
-    for option, value in (options | {"random_seed": seed % 2**31}).items():
-        highs.setOptionValue(option, value)
+    """Solves a loaded model on one core, from a known plan if there is one."""
+    settings = {
+        "mip_rel_gap": 0.999 * options.gap,  # a hair inside, so that the replayed cost is still within it
+        "mip_abs_gap": 0.0,
+        "time_limit": float(seconds),
+        "primal_feasibility_tolerance": _FEASIBILITY,
+        "mip_feasibility_tolerance": _FEASIBILITY,
+        "random_seed": int(options.seed % 2**31),
+        "threads": 1,
+    }
+    for setting, value in settings.items():
+        highs.setOptionValue(setting, value)
     whole = np.array([kind == highspy.HighsVarType.kInteger for kind in highs.getLp().integrality_], bool)
     if start is not None and whole.any():
         known = highspy.HighsSolution()
         known.col_value = start.tolist()
         highs.setSolution(known)
+    for event in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
+        event.subscribe(lambda call: call.interrupt() if options.cancelled.is_set() else None)
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()

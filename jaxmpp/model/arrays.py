@@ -30,6 +30,11 @@ def as_floats(values: Any) -> Values:
     return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, np.float64)
 
 
+def constant(tree: Any) -> Any:
+    """The same values, with no derivative."""
+    return jax.lax.stop_gradient(tree) if is_traced(tree) else tree
+
+
 def finite_or_zero(values: Values) -> Values:
     xp = namespace(values)
     return xp.where(xp.isfinite(values), values, 0)

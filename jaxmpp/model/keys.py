@@ -16,6 +16,7 @@ MAX_SIZES = {
     "course periods in all": 20_000,
     "demand figures": 400_000_000,
     "decisions in one scenario": 5_000_000,
+    "decisions in one hedge": 50_000_000,
 }
 # Float64 holds every whole number up to here, with room for sums.
 MAX_NUMBER = 1e15

@@ -129,6 +129,14 @@ class Problem(eqx.Module):
         return self.wage.shape[-2]
 
     @property
+    def size(self) -> int:
+        """The most numbers that describe one scenario's plan and workforce."""
+        layout = self.layout
+        return self.periods * (
+            4 * len(layout.workers) + len(layout.skills + layout.stages) + len(layout.courses)
+        )
+
+    @property
     def period_labels(self) -> tuple[str, ...]:
         return self._period_labels or tuple(map(str, range(self.periods)))
 
@@ -203,9 +211,8 @@ class Problem(eqx.Module):
     def validate(self) -> Self:
         """Raises InputError for a number out of range. Traced numbers cannot be checked."""
         layout = self.layout
-        decisions = 4 * len(layout.workers) + len(layout.skills) + len(layout.courses) + len(layout.stages)
         check_size("periods", self.periods)
-        check_size("decisions in one scenario", self.periods * decisions)
+        check_size("decisions in one scenario", self.size)
         if not is_traced(self.demand) and (fault := first_fault(np.asarray(self.demand))):
             (scenario, period, task), message = fault
             place = f"scenario {self.scenario_names[scenario]}, period {self.period_labels[period]}"

@@ -23,8 +23,12 @@ class Block(NamedTuple):
     axis: str
 
     @property
+    def size(self) -> int:
+        return self.periods * self.entities
+
+    @property
     def stop(self) -> int:
-        return self.start + self.periods * self.entities
+        return self.start + self.size
 
     @property
     def span(self) -> slice:
@@ -77,6 +81,27 @@ class Program:
         for kind in STAFFING:
             mask[self.columns[kind].indices[:periods]] = True
         return mask
+
+    def pinned(self, plan: Plan, periods: int) -> "Program":
+        """The program with one plan's staffing decisions of the first `periods` periods fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for kind in STAFFING:
+            at, decided = self.columns[kind].indices[:periods], getattr(plan, kind)[:periods]
+            # A decision past its limit leaves lower above upper, so that the program has no plan.
+            lower[at], upper[at] = np.maximum(lower[at], decided), np.minimum(upper[at], decided)
+        return replace(self, lower=lower, upper=upper)
+
+
+def shortfall_program(problem: Problem) -> tuple[Problem, Program]:
+    """The same rules, but all demand may go short, and the only cost is the shortage that was not allowed."""
+    xp = namespace(problem)
+    must_meet = xp.ones((problem.periods, len(problem.tasks)))
+    if problem.shortage_cost is not None:
+        must_meet = must_meet * xp.isinf(problem.shortage_cost)
+    lenient = problem.replace(shortage_cost=must_meet)
+    program = build_program(lenient)
+    cost = program.cost * (np.arange(len(program.cost)) >= program.columns["shortage"].start)
+    return lenient, replace(program, cost=cost, offset=0 * program.offset)
 
 
 def add_up(index: np.ndarray, values: Values, size: int) -> Values:
@@ -140,7 +165,7 @@ def build_program(problem: Problem) -> Program:
         rows[key] = block = Block(start, periods - (key == "dynamics"), excess.shape[1], rule.axis)
         entries.append(_entries(excess, block))
         rhs.append(-excess.constant[: block.periods].ravel())
-        equality.append(np.full(block.stop - start, rule.equality))
+        equality.append(np.full(block.size, rule.equality))
         start = block.stop
     row, column, value = zip(*entries, strict=True)
 
@@ -159,5 +184,5 @@ def build_program(problem: Problem) -> Program:
         offset=spending.constant.sum(),
         lower=xp.concatenate([ranges[kind].lower[: b.periods].ravel() for kind, b in columns.items()]),
         upper=xp.concatenate([ranges[kind].upper[: b.periods].ravel() for kind, b in columns.items()]),
-        whole=np.concatenate([np.full(b.stop - b.start, kind in whole) for kind, b in columns.items()]),
+        whole=np.concatenate([np.full(b.size, kind in whole) for kind, b in columns.items()]),
     )

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan
 from jaxmpp.model.verify import TOLERANCE
-from jaxmpp.solution import Solution, json_number, relative_gap
+from jaxmpp.solution import Presentable, Solution, json_number, relative_gap
 
 
 def _coverage(scenarios: Solution, weights: np.ndarray) -> Float[np.ndarray, "period task"]:
@@ -21,7 +21,7 @@ def _by_task(scenarios: Solution, table: np.ndarray) -> dict[str, list[float | N
     }
 
 
-class Evaluation(eqx.Module):
+class Evaluation(Presentable, eqx.Module):
     """Fixed staffing decisions, scored on each scenario with the rest of the plan adapted to it.
 
     Demand that must be met but cannot be is reported as shortage, at no cost.
@@ -50,7 +50,7 @@ class Evaluation(eqx.Module):
         return result | {"coverage": _by_task(self.scenarios, self.coverage)}
 
 
-class Hedge(eqx.Module):
+class Hedge(Presentable, eqx.Module):
     """One set of early decisions for all scenarios, with each scenario's own continuation.
 
     The three objectives are expected costs, or CVaR if `cvar` is set; they are NaN where no plan was found.

@@ -1,0 +1,70 @@
+"""The engine on one program: batches of scenarios in, verified plans and float64 bounds out."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.engine import sizing
+from jaxmpp.engine.bound import certify
+from jaxmpp.engine.form import build_form
+from jaxmpp.engine.pump import temper
+from jaxmpp.engine.queue import Job
+from jaxmpp.engine.readout import Readout
+from jaxmpp.engine.runner import Runner
+from jaxmpp.model import Plan, Problem
+from jaxmpp.model.program import Program
+from jaxmpp.model.verify import verify, with_least_shortage
+from jaxmpp.options import Options
+
+
+class Answer(NamedTuple):
+    """Cost is NaN where there is no valid plan, and the plan there means nothing."""
+
+    plan: Plan
+    cost: Float[np.ndarray, " scenario"]
+    bound: Float[np.ndarray, " scenario"]
+    y: Float[np.ndarray, "row scenario"]
+
+
+def checked(problem: Problem, plan: Plan, demand: np.ndarray, relaxed: bool) -> tuple[Plan, np.ndarray]:
+    """The plans with the shortage that they leave, and their replayed cost: NaN if a rule is broken."""
+    plan = with_least_shortage(problem, plan, demand)
+    valid, cost = verify(problem, plan, demand, relaxed)
+    return plan, np.where(valid, cost, np.nan)
+
+
+def with_rows(plan: Plan, rows: np.ndarray, other: Plan | float) -> Plan:
+    """A batch of plans with some scenarios replaced."""
+
+    def replaced(table: np.ndarray, new: np.ndarray | float) -> np.ndarray:
+        table = np.array(table)
+        table[rows] = new
+        return table
+
+    if len(rows) == 0:
+        return plan
+    return jax.tree.map(
+        replaced, plan, other if isinstance(other, Plan) else jax.tree.map(lambda _: other, plan)
+    )
+
+
+class Engine:
+    def __init__(
+        self, problem: Problem, program: Program, options: Options, dtype: type | None = None, **effort: float
+    ) -> None:
+        self.problem, self.options = problem, options
+        self.form = form = build_form(problem, program, options.relax)
+        self.readout = Readout(problem, program, form)
+        self.job = Job(form, temper(form, options.seed), sizing.effort(form, options.gap)._replace(**effort))
+        self.runner = Runner(self.job, dtype or sizing.precision(problem, form, options.gap))
+
+    def solve(self, demand: Float[np.ndarray, "scenario period task"], start: tuple | None = None) -> Answer:
+        form, flat_demand = self.form, demand.reshape(len(demand), -1)
+        # Rounded up here, in float64: float32 could lose the fraction that calls for one more person.
+        found = self.runner.run(form.needed(flat_demand.T).T, self.options, start)
+        plan, cost = checked(self.problem, self.readout.plan(found.x), demand, form.relaxed)
+        y = np.ascontiguousarray(found.y.T)
+        bound = certify(form, y, form.rhs_for(flat_demand.T)) * form.cost_unit
+        return Answer(plan, np.where(np.isfinite(found.cost), cost, np.nan), bound, y)

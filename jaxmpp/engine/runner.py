@@ -1,0 +1,92 @@
+"""Runs the compiled loop on all local devices, in slices short enough to notice a time limit or Ctrl-C."""
+
+from collections.abc import Callable
+from functools import cache
+from threading import Lock
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Float
+
+from jaxmpp.engine import sizing
+from jaxmpp.engine.queue import Job, Progress, Queue, Results, advance, blank, is_busy
+from jaxmpp.options import Options
+
+# Variable-steps in a slice: a fraction of a second.
+_SLICE = 4e8
+# Each core has a queue of its own, so splitting one small loop over the cores would only add waiting.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+_compiling = Lock()
+_compiled: dict[Any, Any] = {}
+
+
+def _advance_shard(job: Job, queue: Queue, progress: Progress, rounds: Any, last: Any) -> Progress:
+    queue, progress = jax.tree.map(lambda shard: shard[0], (queue, progress))
+    return jax.tree.map(lambda shard: shard[None], advance(job, queue, progress, rounds, last))
+
+
+@cache
+def sharded_advance(mesh: Mesh, platform: str) -> Any:
+    """`advance` with a leading device axis on the queue and the progress. Devices never wait for each other."""
+    each, every = PartitionSpec("device"), PartitionSpec()
+    loop: Callable = _advance_shard
+    if mesh.size > 1:
+        specs = every, each, each, every, every
+        loop = jax.shard_map(loop, mesh=mesh, in_specs=specs, out_specs=each, check_vma=False)
+    return jax.jit(loop, donate_argnums=2, compiler_options=_CPU_OPTIONS if platform == "cpu" else None)
+
+
+class Runner:
+    """A job placed on the devices. Several threads may run batches of it at once."""
+
+    def __init__(self, job: Job, dtype: type[np.floating]) -> None:
+        devices = jax.local_devices()
+        self.mesh, self.platform = Mesh(np.array(devices), ("device",)), devices[0].platform
+        self.dtype, self.tile = dtype, sizing.device_tile(job.form, devices[0])
+        self.capacity = self.tile.capacity * len(devices)
+        self._host_job = job = sizing.cast(job, dtype)
+        work = int(job.effort.steps) * self.tile.lanes * (len(job.form.cost) + len(job.form.rhs))
+        self._rounds = np.int32(max(_SLICE // work, 1))
+        with jax.enable_x64(dtype is np.float64):
+            self._job = jax.device_put(job, NamedSharding(self.mesh, PartitionSpec()))
+
+    def run(
+        self, demand: Float[np.ndarray, "scenario demand"], options: Options, start: tuple | None = None
+    ) -> Results:
+        """Up to `capacity` scenarios. One slice is run even if the time is up, so that there is some answer."""
+        count, devices = len(demand), self.mesh.size
+        # Scenario s goes to device s % devices.
+        shard, slot = np.arange(count) % devices, np.arange(count) // devices
+
+        def dealt(values: np.ndarray) -> np.ndarray:
+            shards = np.zeros((devices, self.tile.capacity, values.shape[1]), self.dtype)
+            shards[shard, slot] = values
+            return shards
+
+        counts = np.bincount(shard, minlength=devices).astype(np.int32)
+        queue = Queue(dealt(demand), counts, None if start is None else (dealt(start[0]), dealt(start[1])))
+        empty = blank(self._host_job.form, self.tile.capacity, self.tile.lanes)
+        empty = jax.tree.map(lambda leaf: np.repeat(leaf[None], devices, 0), empty)
+        with jax.enable_x64(self.dtype is np.float64):
+            placed, progress = jax.device_put(
+                (queue, empty), NamedSharding(self.mesh, PartitionSpec("device"))
+            )
+            loop, busy = self._loop(placed, progress), True
+            while busy:
+                progress = loop(self._job, placed, progress, self._rounds, np.False_)
+                busy = is_busy(counts, np.asarray(progress.taken), np.asarray(progress.slot))
+                if busy and options.seconds_left == 0:
+                    progress, busy = loop(self._job, placed, progress, np.int32(1), np.True_), False
+            return Results(*(np.asarray(leaf)[shard, slot].astype(np.float64) for leaf in progress.results))
+
+    def _loop(self, queue: Queue, progress: Progress) -> Any:
+        """Compiled once for each shape, however many threads ask at the same time."""
+        arguments = self._job, queue, progress, self._rounds, np.False_
+        leaves, structure = jax.tree.flatten(arguments)
+        key = self.mesh, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        with _compiling:
+            if key not in _compiled:
+                _compiled[key] = sharded_advance(self.mesh, self.platform).lower(*arguments).compile()
+            return _compiled[key]

@@ -1,0 +1,57 @@
+"""The extensive form: a copy of the program for each scenario, with one set of committed columns."""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxmpp.model.program import Program, add_up
+
+
+def extensive_form(
+    program: Program,
+    demand: Float[np.ndarray, "scenario period task"],
+    commit: int,
+    probability: Float[np.ndarray, " scenario"],
+    level: float,
+) -> tuple[Program, Int[np.ndarray, "scenario column"]]:
+    """The joint program, demand included, and where each scenario's columns lie in it."""
+    count, width, height = len(demand), len(program.cost), len(program.rhs)
+    copies = np.arange(count)[:, None]
+    used, columns = np.unique(
+        np.arange(width) + width * copies * ~program.committed(commit), return_inverse=True
+    )
+    columns, original = columns.reshape(count, width), used % width
+    joint = replace(
+        program,
+        columns={},
+        rows={},
+        row=(program.row + height * copies).ravel(),
+        column=columns[:, program.column].ravel(),
+        value=np.tile(program.value, count),
+        rhs=np.concatenate([program.rhs_for(scenario) for scenario in demand]),
+        equality=np.tile(program.equality, count),
+        cost=add_up(columns.ravel(), np.outer(probability, program.cost).ravel(), len(used)),
+        lower=program.lower[original],
+        upper=program.upper[original],
+        whole=program.whole[original],
+    )
+    if level == 0:
+        return joint, columns
+    # CVaR is the least, over a threshold, of the threshold plus the mean excess over it / (1 - level).
+    threshold, excess = np.full((count, 1), len(used)), len(used) + 1 + copies
+    terms = np.hstack([columns, threshold, excess])
+    joint = replace(
+        joint,
+        row=np.append(joint.row, np.broadcast_to(len(joint.rhs) + copies, terms.shape)),
+        column=np.append(joint.column, terms),
+        value=np.append(joint.value, np.tile([*program.cost, -1, -1], count)),
+        rhs=np.append(joint.rhs, np.full(count, -program.offset)),
+        equality=np.pad(joint.equality, (0, count)),
+        cost=np.concatenate([0 * joint.cost, [1], probability / (1 - level)]),
+        offset=0.0,
+        lower=np.pad(joint.lower, (0, count + 1)),
+        upper=np.pad(joint.upper, (0, count + 1), constant_values=np.inf),
+        whole=np.pad(joint.whole, (0, count + 1)),
+    )
+    return joint, columns

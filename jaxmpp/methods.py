@@ -1,0 +1,180 @@
+"""Takes one batch of scenarios through the chosen method, to a verified `Solution`."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmpp.engine.batch import Engine, checked, with_rows
+from jaxmpp.engine.diagnosis import Examiner, contradiction, explain, shortfall_of
+from jaxmpp.model import Plan, Problem, simulate
+from jaxmpp.model.program import Program, build_program
+from jaxmpp.options import Options
+from jaxmpp.solution import Diagnosis, Solution, relative_gap, statuses
+
+if TYPE_CHECKING:
+    from jaxmpp.highs.fallback import Fallback
+
+
+@dataclass
+class Ledger:
+    """The best that is known of each scenario of a batch. Plans enter it only through the verifier."""
+
+    problem: Problem
+    relaxed: bool
+    plan: Plan
+    cost: Float[np.ndarray, " scenario"]
+    bound: Float[np.ndarray, " scenario"]
+    solved_by: np.ndarray
+    diagnoses: dict[int, Diagnosis] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, problem: Problem, relaxed: bool, solver: str) -> "Ledger":
+        count = len(problem.demand)
+        plan = Plan(problem, hire=np.zeros((count, problem.periods - 1, len(problem.workers))))
+        return cls(
+            problem, relaxed, plan, np.full(count, np.nan), np.zeros(count), np.full(count, solver, "U5")
+        )
+
+    @property
+    def undecided(self) -> Bool[np.ndarray, " scenario"]:
+        return np.isnan(self.cost) & (self.bound < inf)
+
+    def offer(self, rows: np.ndarray, plans: Plan) -> np.ndarray:
+        """Keeps each plan that is valid and cheaper, and returns the scenarios that gained."""
+        plans, cost = checked(self.problem, plans, self.problem.demand[rows], self.relaxed)
+        better = cost < np.nan_to_num(self.cost[rows], nan=inf) * (1 - 1e-12)
+        self.plan = with_rows(self.plan, rows[better], plans[better])
+        self.cost[rows[better]] = cost[better]
+        return rows[better]
+
+    def solution(self, gap: float, **prices: object) -> Solution:
+        # A plan may pass a rule by the verifier's tolerance, and so undercut an exact bound by as little.
+        bound = np.where(self.cost < self.bound, self.cost, self.bound)
+        return Solution(
+            self.problem,
+            with_rows(self.plan, np.flatnonzero(np.isnan(self.cost)), np.nan),
+            self.cost,
+            bound,
+            statuses(self.cost, bound, gap),
+            self.solved_by,
+            self.relaxed,
+            {s: diagnosis for s, diagnosis in self.diagnoses.items() if bound[s] == inf},
+            **prices,  # type: ignore[arg-type]
+        )
+
+
+class Solver:
+    """Everything that the batches of one run share. `restrict` may narrow the program, as to fix decisions."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        restrict: Callable[[Program], Program] = lambda program: program,
+    ) -> None:
+        if options.method == "cpet":
+            from jaxmpp import cpet
+
+            cpet.check_supported(problem)
+        self.problem, self.options, self._restrict = problem, options, restrict
+        self.program = restrict(build_program(problem))
+        self.engine = Engine(problem, self.program, options)
+        self._contradiction = contradiction(problem, self.program, self.engine.form.whole_assignment)
+
+    @cached_property
+    def _examiner(self) -> Examiner:
+        return Examiner(self.engine, self._restrict)
+
+    @cached_property
+    def _patient_engine(self) -> Engine:
+        return Engine(self.problem, self.program, self.options, doubt_rounds=inf)
+
+    @cached_property
+    def _fallback(self) -> "Fallback":
+        from jaxmpp.highs.fallback import Fallback
+
+        return Fallback(self.options, len(self.problem.demand))
+
+    def solve(
+        self, batch: Problem, warm_start: tuple[Plan, np.ndarray | None] | None, skip: bool
+    ) -> Solution:
+        """`batch` is the problem with some of its scenarios. With `skip`, the time is up and none is tried."""
+        options, readout, count = self.options, self.engine.readout, len(batch.demand)
+        by_cpet = options.method == "cpet"
+        ledger = Ledger.empty(batch, options.relax, "cpet" if by_cpet else "jax")
+        y = np.zeros((len(self.engine.form.rhs), count))
+        if self._contradiction:
+            ledger.bound[:], ledger.diagnoses = inf, dict.fromkeys(range(count), self._contradiction)
+        elif not skip:
+            answer = self.engine.solve(batch.demand, warm_start and readout.point(*warm_start))
+            ledger.bound, y = answer.bound, answer.y
+            if by_cpet:
+                self._run_cpet(ledger)
+            else:
+                ledger.plan, ledger.cost = answer.plan, answer.cost
+                if warm_start:
+                    ledger.offer(np.arange(count), warm_start[0])
+            if ledger.undecided.any() and options.seconds_left:
+                self._examine(ledger, y)
+            if options.method in ("auto", "exact") and options.seconds_left:
+                self._run_highs(ledger)
+        y[:, np.isnan(ledger.cost)] = 0
+        prices = {"demand_prices": readout.demand_prices(y), "limit_prices": readout.limit_prices(y)}
+        return ledger.solution(options.gap, **prices)
+
+    def _run_cpet(self, ledger: Ledger) -> None:
+        from jaxmpp import cpet
+
+        deadline = None if self.options.time_limit is None else time.monotonic() + self.options.seconds_left
+        ledger.offer(
+            np.arange(len(ledger.cost)), cpet.solve(ledger.problem, seed=self.options.seed, deadline=deadline)
+        )
+
+    def _examine(self, ledger: Ledger, y: np.ndarray) -> None:
+        """Proves scenarios without a plan impossible, or else searches them again without giving up early."""
+        rows, demand = np.flatnonzero(ledger.undecided), ledger.problem.demand
+        findings = self._examiner.examine(demand[rows])
+        ledger.diagnoses |= dict(zip(rows.tolist(), findings.diagnoses, strict=True))
+        ledger.bound[rows[findings.impossible]] = inf
+        plans, rows = findings.plan[~findings.impossible], rows[~findings.impossible]
+        if len(rows) == 0 or self.options.method == "cpet":
+            return
+        ledger.offer(rows, plans)
+        if self.options.seconds_left:
+            again = self._patient_engine.solve(demand[rows])
+            ledger.offer(rows, again.plan)
+            y[:, rows] = np.where(again.bound > ledger.bound[rows], again.y, y[:, rows])
+            ledger.bound[rows] = np.maximum(ledger.bound[rows], again.bound)
+
+    def _run_highs(self, ledger: Ledger) -> None:
+        wide = relative_gap(ledger.cost, ledger.bound) > self.options.handover_gap
+        rows, demand = np.flatnonzero(wide | ledger.undecided), ledger.problem.demand
+        if len(rows) == 0:
+            return
+        vectors = self.program.vector(simulate(self.problem, ledger.plan[rows]))
+        starts = [None if np.isnan(cost) else x for x, cost in zip(vectors, ledger.cost[rows], strict=True)]
+        found = self._fallback.solve(self.program, demand[rows], starts)
+        vectors = np.array([np.full(len(self.program.cost), np.nan) if f.x is None else f.x for f in found])
+        ledger.solved_by[ledger.offer(rows, self.program.plan(self.problem, vectors))] = "highs"
+        bounds = np.array([f.bound for f in found])
+        # A verified plan outranks HiGHS's word that there is none.
+        higher = (bounds > ledger.bound[rows] * (1 + 1e-9)) & ((bounds < inf) | np.isnan(ledger.cost[rows]))
+        ledger.bound[rows[higher]], ledger.solved_by[rows[higher]] = bounds[higher], "highs"
+        self._explain_by_highs(
+            ledger, [s for s in rows[ledger.bound[rows] == inf] if ledger.diagnoses[s].shortfall is None]
+        )
+
+    def _explain_by_highs(self, ledger: Ledger, rows: list[int]) -> None:
+        lenient, program, demand = self._examiner.lenient, self._examiner.program, ledger.problem.demand
+        for s, found in zip(
+            rows, self._fallback.solve(program, demand[rows], [None] * len(rows)), strict=True
+        ):
+            if found.x is not None:
+                shortfall = shortfall_of(lenient, program.plan(lenient, found.x), demand[s])
+                ledger.diagnoses[s] = explain(self.problem, shortfall, ledger.diagnoses[s].limits)
