@@ -171,6 +171,6 @@ def demo() -> None:
     ensemble = _solve(paper_ensemble())
     seconds = time.perf_counter() - start
     delivery.deliver(ensemble, Outputs())
-    terminal.say(f"That took {seconds:.2g} s, with any compilation.")
+    terminal.say(f"That took {seconds:.2g} s.")
     terminal.say()
     terminal.say("To plan for your own team, start with: jaxmpp init FOLDER")

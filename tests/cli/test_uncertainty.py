@@ -1,0 +1,81 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+
+def test_hedge_writes_a_result_that_checks(cli):
+    done = cli("hedge problem.toml --commit 2 --cvar 0.5 --weights high=1,low=3 --method exact --out r.json")
+    assert done.status == 0
+    result = json.loads(Path("r.json").read_text())
+    assert (result["commit"], result["cvar"]) == (2, 0.5)
+    assert [entry["weight"] for entry in result["scenarios"]] == [0.75, 0.25]
+    assert "Decisions for 2027-01 to 2027-02" in done.out
+    assert f"the mean cost of the worst 50% is {result['objective']:g}." in done.out
+    assert re.search(r"^Perfect foresight +333", done.out, re.MULTILINE)
+    assert cli("check problem.toml r.json").status == 0
+
+
+def test_hedge_takes_weights_from_the_table(cli, here):
+    header, *rows = (here / "demand.csv").read_text().splitlines()
+    weighted = [f"{header},weight", *(f"{row},{4 if row.startswith('low') else 1}" for row in rows)]
+    (here / "demand.csv").write_text("\n".join(weighted))
+    assert cli("hedge problem.toml --out r.json").err == "Wrote r.json\n"
+    assert [entry["weight"] for entry in json.loads(Path("r.json").read_text())["scenarios"]] == [0.8, 0.2]
+
+
+@pytest.mark.parametrize("out", ["r.json", "r.parquet", "r.csv", "r.xlsx"])
+def test_an_impossible_hedge_exits_1_with_its_reason(cli, here, out):
+    done = cli("hedge problem.toml --demand spike.csv --out", out)
+    assert done.status == 1
+    assert re.search(r"Infeasible.*\n.*ward", done.out)
+    assert (here / out).exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--weights 1,2,3", "give 2"),
+        ("--weights a,b", "expected numbers"),
+        ("--weights low=1,hihg=2", "'high'"),
+        ("--weights low=1,low=2", "twice"),
+        ("--weights 1,-1", "weights"),
+        ("--cvar 1.5", "cvar"),
+        ("--commit -1", "commit"),
+    ],
+)
+def test_bad_hedging_options(cli, options, words):
+    assert cli(f"hedge problem.toml {options}").refused(words)
+
+
+def test_init_writes_a_problem_from_a_table_and_overwrites_nothing(cli, here):
+    done = cli("init", "my plan", "--demand", "demand.csv", "--where", "scenario=low")
+    assert done.status == 0
+    assert "jaxmpp solve 'my plan" in done.out
+    assert "ward" in (here / "my plan" / "problem.toml").read_text()
+    assert cli("init", "my plan").refused("my plan")
+
+
+def test_scenarios_go_to_standard_output_or_to_a_file(cli, here):
+    line = "scenarios demand.csv --where scenario=low --forecast --count 5 --seed 3"
+    printed = cli(line).out
+    assert len(printed.splitlines()) == 1 + 5 * 4
+    assert cli(line, "--out", "drawn.csv") == (0, "", "Wrote drawn.csv\n")
+    assert (here / "drawn.csv").read_text() == printed
+    assert cli(line.replace("demand.csv", "problem.toml")).out == printed
+    assert cli(line, "--spread", 0.5).out != printed
+    assert cli(line, "--out", "demand.csv").refused("is an input")
+
+
+def test_backtest(cli, here):
+    problem = here / "problem.toml"
+    problem.write_text(problem.read_text().replace("[tasks.ward]", "[tasks.ward]\nshortage_cost = 60"))
+    rows = (f"2026-{month:02},{3 + month % 3},{2 + month % 2}" for month in range(1, 11))
+    (here / "demand.csv").write_text("\n".join(["month,desk,ward", *rows]))
+    done = cli("backtest problem.toml --start 2026-08 --horizon 3 --count 2 --full --out r.json")
+    assert done.status == 0, done.err
+    result = json.loads(Path("r.json").read_text())
+    assert result["periods"] == ["2026-08", "2026-09", "2026-10"]
+    assert re.search(rf"^Hedging +{result['policies']['hedge']['cost']:g}\b", done.out, re.MULTILINE)
+    assert cli("backtest problem.toml --start 2026-8").refused("'2026-08'")
