@@ -133,10 +133,10 @@ def what_to_do(digest: Digest) -> list[Block]:
     blocks = [*_framing(digest), *next_steps(digest)]
     if digest.settled == problem.periods - 1:
         return blocks
-    later = (
-        f"Plan again before {wording.period(problem, digest.settled)}. From then on the decisions differ by "
-        "scenario and each sees its own future, so the costs here are on the hopeful side."
-    )
+    later = "Nothing is committed: the decisions"
+    if digest.settled:
+        later = f"Plan again before {wording.period(problem, digest.settled)}. From then on the decisions"
+    later += " differ by scenario and each sees its own future, so the costs here are on the hopeful side."
     return [*blocks, Text(later)]
 
 
@@ -148,7 +148,7 @@ def _shortage_points(digest: Digest) -> Iterator[tuple[str, str]]:
         peak = wording.period(problem, shortage[:, task].argmax())
         yield (
             f"{problem.tasks[task]}: {wording.share(shares[task])} bought in or uncovered",
-            f"up to {wording.amount(shortage[:, task].max())}, in {peak}",
+            f"most in {peak} ({wording.amount(shortage[:, task].max())})",
         )
     if len(short) > 3:
         names = wording.listing([problem.tasks[task] for task in short[3:]])

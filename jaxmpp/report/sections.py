@@ -48,8 +48,8 @@ def _hedging(hedge: Hedge) -> list[Block]:
         if math.isfinite(cost)
     ]
     caveat = (
-        "Nobody knows the future: that row shows the most that a better forecast could save. The costs are "
-        "measured on the scenarios that the hedge was made for, so the saving on others may be smaller."
+        "Nobody knows the future: that row shows about the most that a better forecast could save. The "
+        "costs are measured on the scenarios that the hedge was made for, so others may show less saving."
     )
     table = Table(["Way to plan", measure.capitalize(), "Difference"], rows)
     return [Text(verdict), table, Text(caveat, "aside")]

@@ -62,7 +62,8 @@ def where_it_falls_short(digest: Digest) -> list[Block]:
         if limits := _limits(digest):
             blocks.append(Text(f"The limits most often in conflict: {wording.listing(limits)}."))
     if digest.shortfalls:
-        text = "With demand lower by these amounts, there is a plan."
+        outcome = "each scenario has a plan of its own" if digest.many else "there is a plan"
+        text = f"With demand lower by these amounts, {outcome}."
         if digest.many:
             text += (
                 f" The table covers the {wording.count(len(digest.shortfalls), 'scenario')} for which that "
