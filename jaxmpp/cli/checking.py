@@ -9,7 +9,6 @@ import typer
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import Cvar, Demand, Outputs, ProblemFile, Search, Season, flag, scenario_index
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.io import load, load_with_weights
 from jaxmpp.io.atomic import check_target
 from jaxmpp.io.table_options import TableOptions
 from jaxmpp.io.text import naming
@@ -89,11 +88,10 @@ def check(
     from jaxmpp.io.results import read_result
 
     if demand:
-        problem = load(problem_file, demand, **table.given())
+        problem, _ = delivery.load(problem_file, demand, table)
     else:
-        problem, _ = load_with_weights(
-            problem_file, made_for, **table.given()
-        )  # a hedge holds its own weights
+        # A hedge holds its own weights, so those of the table need no notice.
+        problem, _ = delivery.load(problem_file, made_for, table, "--made-for", weighted=True)
     stored = read_result(result_file, problem)
     stored.relaxed |= relax
     if not demand:
@@ -147,7 +145,7 @@ def backtest(
     """Walk through a history, and compare hedging with planning for the mean and with foresight."""
     if out:
         check_target(out, (".json",), delivery.inputs_of(problem_file, demand))
-    problem = load(problem_file, demand, **table.given())
+    problem, _ = delivery.load(problem_file, demand, table)
 
     from jaxmpp.cli.views.uncertainty import show_backtest
     from jaxmpp.io.results import save_json

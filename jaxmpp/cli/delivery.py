@@ -12,8 +12,11 @@ from jaxmpp.cli import terminal
 from jaxmpp.cli.options import Outputs
 from jaxmpp.errors import InputError
 from jaxmpp.io.atomic import check_target
+from jaxmpp.io.table_options import TableOptions
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from jaxmpp.io.results_stored import Result
     from jaxmpp.model import Problem
 
@@ -25,6 +28,22 @@ def inputs_of(problem_file: Path, *others: Path | None) -> list[Path]:
     from jaxmpp.io.problem_file import demand_path
 
     return [path for path in (problem_file, demand_path(problem_file), *others) if path]
+
+
+def load(
+    problem_file: Path,
+    demand: Path | None,
+    table: TableOptions,
+    flag: str = "--demand",
+    weighted: bool = False,
+) -> tuple[Problem, np.ndarray | None]:
+    """A problem that has demand, which its file may leave to `flag`; and its scenarios' weights."""
+    from jaxmpp.io.problem_file import read_problem
+
+    problem, weights = read_problem(problem_file, demand, table.given(), weighted)
+    if not len(problem.demand):
+        raise InputError(f"{problem_file}: has no demand; name a table in it, or give one with {flag} TABLE.")
+    return problem, weights
 
 
 def check_outputs(outputs: Outputs, inputs: Iterable[Path] = ()) -> None:

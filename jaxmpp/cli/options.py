@@ -14,7 +14,7 @@ from jaxmpp.io.table_options import TableOptions
 
 
 def flag(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+    return typer.Option(name, metavar=metavar or " ", help=text, rich_help_panel=panel)
 
 
 ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM", help="The problem file (TOML).")]

@@ -10,7 +10,6 @@ import typer
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import Commit, Cvar, Demand, Outputs, ProblemFile, Relax, Search, flag
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.io import load, load_with_weights
 from jaxmpp.io.table_options import TableOptions
 
 if TYPE_CHECKING:
@@ -94,7 +93,7 @@ def solve(
             "--resume: only a run to a Parquet file can be resumed; give its --out FILE.parquet."
         )
     delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand, warm_start))
-    problem = load(problem_file, demand, **table.given())
+    problem, _ = delivery.load(problem_file, demand, table)
     delivery.check_room(outputs, problem)
     options = asdict(search) | {
         "relax": relax,
@@ -146,7 +145,7 @@ def hedge(
 ) -> None:
     """Find one set of hires, dismissals and course starts that serves all scenarios best."""
     delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand))
-    problem, own_weights = load_with_weights(problem_file, demand, **table.given())
+    problem, own_weights = delivery.load(problem_file, demand, table, weighted=True)
     delivery.check_room(outputs, problem)
     chosen = own_weights if weights is None else _weights(weights, problem.scenario_names)
 

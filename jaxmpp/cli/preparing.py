@@ -72,6 +72,8 @@ def scenarios(
         check_target(out, ensemble.SUFFIXES, delivery.inputs_of(source) if is_problem else [source])
     if is_problem:
         problem = load(source, **table.given())
+        if not len(problem.demand):
+            raise InputError(f"{source}: has no demand; give a history or a forecast in its place.")
         known = DemandTable(problem.demand, problem.tasks, problem.period_labels)
     else:
         known = read_demand(source, **table.given())
@@ -109,9 +111,7 @@ def export(
     from jaxmpp.io.export import SUFFIXES, write_model
 
     check_target(out, SUFFIXES, delivery.inputs_of(problem_file, demand))
-    problem = load(problem_file, demand, **table.given())
-    if not len(problem.demand):
-        raise InputError(f"{problem_file}: has no demand; give a table with --demand TABLE.")
+    problem, _ = delivery.load(problem_file, demand, table)
     names = problem.scenario_names
     if scenario is None and len(names) > 1:
         terminal.remark(

@@ -13,6 +13,8 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
+from jaxmpp.io.atomic import writing
+
 # Control characters, line separators, the marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _WIDEST_CELL = 36
@@ -37,6 +39,18 @@ _OUT = _Console(markup=False, emoji=False, highlight=False)
 _ERR = _Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
+@contextmanager
+def _printing() -> Iterator[None]:
+    """A reader that has gone is no fault; a full disk behind standard output is."""
+    with writing("standard output"):
+        try:
+            yield
+        except OSError as error:
+            _silence(sys.stdout)
+            if not isinstance(error, BrokenPipeError):
+                raise
+
+
 def plain(text: str) -> str:
     """The text with every character that could steer a terminal spelt out, as in \\x1b."""
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
@@ -44,7 +58,8 @@ def plain(text: str) -> str:
 
 def say(text: str = "", style: str = "") -> None:
     """A line of the result, wrapped only for a person to read."""
-    _OUT.print(Text(plain(text), style), soft_wrap=not _OUT.is_terminal)
+    with _printing():
+        _OUT.print(Text(plain(text), style), soft_wrap=not _OUT.is_terminal)
 
 
 def heading(text: str) -> None:
@@ -85,7 +100,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
             style = "underline" if line is lines[0] else "" if cells else "bold"
             text.append(_SPACING.join([set_cell_size(line[0], widths[0]), *cells]).rstrip(), style)
             text.append("\n")
-        _OUT.print(text, soft_wrap=True, end="")
+        with _printing():
+            _OUT.print(text, soft_wrap=True, end="")
 
 
 def figures(values: Iterable[float]) -> list[str]:
@@ -107,11 +123,9 @@ def raw_output() -> Iterator[BinaryIO]:
         yield (held := io.BytesIO())
         print("\n".join(map(plain, held.getvalue().decode("utf-8-sig").splitlines())), flush=True)
         return
-    try:
+    with _printing():
         yield sys.stdout.buffer
         sys.stdout.flush()
-    except BrokenPipeError:
-        _silence(sys.stdout)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import highspy
 
+from jaxmpp.errors import InputError
 from jaxmpp.highs import build_model
 from jaxmpp.io.atomic import StrPath, atomic_path
 from jaxmpp.model import Layout, Problem
@@ -43,6 +44,8 @@ def write_model(problem: Problem, path: StrPath, scenario: int = 0, relax: bool 
     program = build_program(problem)
     highs = build_model(program, problem.demand[scenario], relax)
     model = highs.getLp()
+    if model.num_col_ != len(program.cost):
+        raise InputError(f"{path}: the problem has figures too large for HiGHS to write; use a larger unit.")
     model.model_name_ = _words([problem.name], "problem")[0]
     model.col_names_ = list(_names(problem.layout, program.columns))
     model.row_names_ = list(_names(problem.layout, program.rows))

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from jaxmpp.errors import InputError
 from jaxmpp.io.atomic import StrPath, atomic_path, check_target
 from jaxmpp.io.results_audit import audit, check_scenarios
-from jaxmpp.io.results_stored import Result, Stored, read_json, restore
+from jaxmpp.io.results_stored import Result, Stored, pieces, read_json, restore
 from jaxmpp.io.text import check_file, naming
 from jaxmpp.model import Problem
 
@@ -17,11 +18,11 @@ MAX_BYTES = 4_000_000_000
 
 
 def _json_lines(content: dict[str, Any]) -> Iterable[str]:
-    """One line for each key, and for each entry of a list of tables, so that files can be compared."""
+    """One line for each key and for each scenario, so that files can be read and compared."""
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     for position, (key, value) in enumerate(content.items()):
         yield f"{',' if position else '{'}\n  {encode(key)}: "
-        if isinstance(value, list) and value and isinstance(value[0], dict):
+        if key == "scenarios":
             yield from (f"{',' if n else '['}\n    {encode(entry)}" for n, entry in enumerate(value))
             yield "\n  ]"
         else:
@@ -39,7 +40,10 @@ def save(result: Result, path: StrPath) -> None:
     check_target(path, SUFFIXES)
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
-        save_json(result.to_dict(), path)
+        contents = (piece.to_dict() for piece in pieces(result))
+        first = next(contents)
+        entries = (entry for content in chain([first], contents) for entry in content["scenarios"])
+        save_json(first | {"scenarios": entries}, path)
     elif suffix == ".xlsx":
         from jaxmpp.io.results_xlsx import write_workbook
 

@@ -1,11 +1,12 @@
 """`Stored`: what a result file claims, as arrays. Reads it from JSON, and turns it back into a result."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -18,10 +19,33 @@ from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
 
 Result = Solution | Hedge | Evaluation
 HEDGE_FIGURES = ("objective", "expected_cost", "bound", "gap", "mean_demand_objective", "foresight_objective")
+_PIECE_NUMBERS = 1_000_000
 
 
 def scenarios_of(result: Result) -> Solution:
     return result if isinstance(result, Solution) else result.scenarios
+
+
+def pieces(result: Result) -> Iterator[Result]:
+    """A Solution a few scenarios at a time, since its text or table takes many times its memory."""
+    if not isinstance(result, Solution):
+        yield result
+        return
+    step = max(1, _PIECE_NUMBERS // sum(leaf[0].size for leaf in jax.tree.leaves(result.plan)))
+    for start in range(0, len(result.cost), step):
+        part = slice(start, start + step)
+        yield Solution(
+            problem=result.problem.subset(part),
+            plan=result.plan[part],
+            cost=result.cost[part],
+            bound=result.bound[part],
+            status=result.status[part],
+            solved_by=result.solved_by[part],
+            relaxed=result.relaxed,
+            diagnoses={s - start: why for s, why in result.diagnoses.items() if 0 <= s - start < step},
+            demand_prices=None if result.demand_prices is None else result.demand_prices[part],
+            limit_prices={limit: saving[part] for limit, saving in result.limit_prices.items()},
+        )
 
 
 @dataclass

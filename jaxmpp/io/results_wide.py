@@ -7,18 +7,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxmpp.errors import InputError
 from jaxmpp.io.atomic import StrPath, atomic_path
-from jaxmpp.io.results_stored import Result, Stored, check_format, hedge_figures, scenarios_of
+from jaxmpp.io.results_stored import Result, Stored, check_format, hedge_figures, pieces, scenarios_of
 from jaxmpp.io.tidy import hedge_table, numbers, shortfalls, summary_table
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING
-from jaxmpp.solution import RESULT_FORMAT, STATUSES, Diagnosis, Solution
+from jaxmpp.solution import RESULT_FORMAT, STATUSES, Diagnosis
 from jaxmpp.uncertainty.outcomes import Hedge
 
 _AXES = AXES | {"relaxation_price": "task", "shortfall": "task"}
@@ -61,27 +60,6 @@ def wide_table(result: Result) -> pa.Table:
     return pa.table(columns)
 
 
-def _wide_tables(result: Result) -> Iterator[pa.Table]:
-    """`wide_table` in pieces, where a large ensemble would not fit in memory twice."""
-    if not isinstance(result, Solution):
-        yield wide_table(result)
-        return
-    step = max(1, _BYTES_AT_ONCE // max(1, sum(leaf[0].nbytes for leaf in jax.tree.leaves(result.plan))))
-    for start in range(0, len(result.cost), step):
-        part = slice(start, start + step)
-        yield wide_table(
-            Solution(
-                problem=result.problem.subset(part),
-                **{
-                    key: getattr(result, key)[part]
-                    for key in ("plan", "cost", "bound", "status", "solved_by")
-                },
-                diagnoses={s - start: why for s, why in result.diagnoses.items() if 0 <= s - start < step},
-                demand_prices=None if result.demand_prices is None else result.demand_prices[part],
-            )
-        )
-
-
 def _as_spreadsheet_text(column: pa.ChunkedArray) -> pa.Array:
     encoded = column.combine_chunks().dictionary_encode()
     texts = [f"'{text}" if _FORMULA.match(text) else text for text in encoded.dictionary.to_pylist()]
@@ -96,7 +74,7 @@ def write_csv(result: Result, path: StrPath) -> None:
     with atomic_path(path) as draft, draft.open("wb") as file:
         if not all("".join(group).isascii() for group in names):
             file.write(codecs.BOM_UTF8)  # without it, Excel assumes a legacy encoding
-        for position, table in enumerate(_wide_tables(result)):
+        for position, table in enumerate(map(wide_table, pieces(result))):
             columns = [_as_spreadsheet_text(c) if c.type == pa.string() else c for c in table.columns]
             options = csv.WriteOptions(include_header=position == 0)
             csv.write_csv(pa.table(columns, table.column_names), file, options)
@@ -146,7 +124,7 @@ def write_parquet(result: Result, path: StrPath) -> None:
     if isinstance(result, Hedge):
         heading |= hedge_table(result).to_pylist()[0]
     with atomic_path(path) as draft:
-        write_row_groups(_wide_tables(result), draft, heading)
+        write_row_groups(map(wide_table, pieces(result)), draft, heading)
 
 
 def read_heading(path: Path) -> dict[str, Any]:

@@ -74,3 +74,14 @@ def test_awkward_names_a_constant_cost_and_rows_without_a_bound_or_a_term(here, 
     assert len({label.lower() for label in labels}) == len(labels)
     assert all(re.fullmatch(r"[a-z_]+(\.[A-Za-z0-9_]+){2,3}", label) and len(label) < 255 for label in labels)
     assert {"headcount.Arztin_END.1", "headcount.worker5.1", "demand.a_b.0", "budget.all.1"} <= set(labels)
+
+
+def test_the_largest_figures_are_written_or_refused_but_never_dropped(here, path):
+    workers = {"w": {"tasks": {"a": 1e15}, "initial": 1, "wage": 1}}
+    problem = jaxmpp.Problem(tasks=["a"], workers=workers, demand=[[1], [1]])
+    try:
+        write_model(problem, path)
+    except jaxmpp.InputError as error:
+        assert "larger unit" in str(error)
+    else:
+        assert "assign.w.a.1" in (here / path).read_text().partition("demand.a.1")[2]

@@ -57,6 +57,22 @@ def test_a_closed_pipe_ends_quietly(here, environment, arguments):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_behind_standard_output_is_one_message(environment):
+    with open("/dev/full", "w") as full:
+        done = python(
+            "-m",
+            "jaxmpp",
+            "--version",
+            env=environment,
+            capture_output=False,
+            stdout=full,
+            stderr=subprocess.PIPE,
+        )
+    assert done.returncode == 2
+    assert done.stderr.startswith("Error: standard output:") and done.stderr.count("\n") == 1
+
+
 def test_the_cache_is_filled_and_mends_itself(environment, tmp_path):
     own = environment | dict.fromkeys(
         ("XDG_CACHE_HOME", "HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), str(tmp_path / "new")

@@ -145,6 +145,22 @@ def test_bad_options_are_refused_and_leave_nothing(cli, here, option, out):
     assert not list(here.glob("r.*"))
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve {} --out r.parquet --resume",
+        "hedge {}",
+        "check {} hedge.json",
+        "export {} --out r.lp",
+        "scenarios {}",
+        "backtest {}",
+    ],
+)
+def test_a_problem_without_demand_is_refused(cli, here, command):
+    (here / "bare.toml").write_text((here / "problem.toml").read_text().replace('demand = "demand.csv"', ""))
+    assert cli(command.format("bare.toml")).refused("bare.toml: has no demand")
+
+
 def test_an_unknown_flag_exits_2(cli):
     done = cli("solve problem.toml --gaps 1")
     assert (done.status, done.out) == (2, "")

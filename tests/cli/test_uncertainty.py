@@ -1,8 +1,13 @@
+import inspect
 import json
 import re
 from pathlib import Path
 
 import pytest
+
+import jaxmpp
+from jaxmpp.io import results_stored
+from jaxmpp.uncertainty.backtest import backtest as real_backtest
 
 
 def test_hedge_writes_a_result_that_checks(cli):
@@ -68,14 +73,26 @@ def test_scenarios_go_to_standard_output_or_to_a_file(cli, here):
     assert cli(line, "--out", "demand.csv").refused("is an input")
 
 
-def test_backtest(cli, here):
-    problem = here / "problem.toml"
-    problem.write_text(problem.read_text().replace("[tasks.ward]", "[tasks.ward]\nshortage_cost = 60"))
-    rows = (f"2026-{month:02},{3 + month % 3},{2 + month % 2}" for month in range(1, 11))
-    (here / "demand.csv").write_text("\n".join(["month,desk,ward", *rows]))
-    done = cli("backtest problem.toml --start 2026-08 --horizon 3 --count 2 --full --out r.json")
-    assert done.status == 0, done.err
-    result = json.loads(Path("r.json").read_text())
-    assert result["periods"] == ["2026-08", "2026-09", "2026-10"]
-    assert re.search(rf"^Hedging +{result['policies']['hedge']['cost']:g}\b", done.out, re.MULTILINE)
-    assert cli("backtest problem.toml --start 2026-8").refused("'2026-08'")
+def test_backtest_passes_its_options_on_and_shows_each_policy(cli, monkeypatch):
+    problem = jaxmpp.load("problem.toml")
+    monkeypatch.setattr(results_stored, "_PIECE_NUMBERS", 1)
+    low, high = results_stored.pieces(jaxmpp.load_result("minimal.json", problem))
+    given = {}
+
+    def backtest(problem, progress, **options):
+        given.update(options)
+        progress(1, 2)
+        outcomes = {"hedge": low, "mean": high, "foresight": low}
+        return jaxmpp.Backtest(outcomes, {"hedge": 1, "mean": 2, "foresight": 0})
+
+    # The walk itself has its own tests, and compiles four shapes.
+    monkeypatch.setattr("jaxmpp.uncertainty.backtest.backtest", backtest)
+    done = cli("backtest problem.toml --start 2027-02 --horizon 3 --count 2 --cvar 0.5 --full --out r.json")
+    assert done.status == 0
+    assert {"start": 1, "horizon": 3, "count": 2, "cvar": 0.5}.items() <= given.items()
+    assert given.keys() <= inspect.signature(real_backtest).parameters.keys()
+    assert re.search(r"^2027-01 +65 +98 +65$", done.out, re.MULTILINE)
+    assert re.search(r"^Planning for mean demand +403 +\+53.23% +1$", done.out, re.MULTILINE)
+    assert "HiGHS made 3 of the plans." in done.out
+    assert json.loads(Path("r.json").read_text())["policies"]["mean"]["cost"] == 403
+    assert cli("backtest problem.toml --start 2027-2").refused("'2027-02'")

@@ -79,16 +79,19 @@ def prices(
     # No decision can change period 0, so where its demand must be met it has no one price.
     first = min(1, problem.periods - 1)
     demand = demand[first:]
+    peaks = (demand >= 0.999 * demand.max(0)).argmax(0)  # the first of those that differ by rounding alone
     dearest = [
-        problem.period_labels[first + row.round(6).argmax()] if row.max() > 0 else "-" for row in demand.T
+        problem.period_labels[first + p] if demand[p, task] > 0 else "-" for task, p in enumerate(peaks)
     ]
     header = ["One more unit of demand for", "costs on average", "at most", "in period"]
     columns = [terminal.figures(demand.mean(0)), terminal.figures(demand.max(0)), dearest]
     by_task(problem, header, columns, demand.mean(0), full)
-    if limit is not None and limit.saving >= wording.NEGLIGIBLE * demand.max():
-        subject = f"{limit.key} of {limit.name}" if limit.name else limit.key
+    if limit is not None:
+        subject, unit = (
+            (f"{limit.key} of {limit.name}", "person") if limit.name else (limit.key, "unit of money")
+        )
         terminal.say(
-            f"The limit most worth easing is {subject}: one unit in every period saves about "
+            f"The limit most worth easing is {subject}: one {unit} in every period saves about "
             f"{wording.amount(limit.saving)} in all."
         )
     terminal.say(

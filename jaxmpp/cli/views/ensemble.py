@@ -42,7 +42,7 @@ class Tally:
             : None if self.full else common.MOST_LISTED - len(self.reasons)
         ]:
             why = part.diagnoses.get(s)
-            self.reasons.append(f"{names[s]} is {part.status[s]}{f': {why.reason}' if why else '.'}")
+            self.reasons.append(f"Scenario {names[s]} is {part.status[s]}{f': {why.reason}' if why else '.'}")
         if part.demand_prices is not None:
             priced = part.has_plan & np.isfinite(part.demand_prices).all((1, 2))
             self.price_sum += part.demand_prices[priced].sum(0)
@@ -62,7 +62,9 @@ def outcome(tally: Tally) -> None:
     )
     worst = ""
     if np.isfinite(tally.worst_gap):
-        worst = f"The worst proven gap is {wording.gap(tally.worst_gap)}, in {tally.worst_scenario}. "
+        worst = (
+            f"The worst proven gap is {wording.gap(tally.worst_gap)}, in scenario {tally.worst_scenario}. "
+        )
     terminal.say(f"{worst}Solved by {common.solvers(tally.solvers)}.")
 
 
