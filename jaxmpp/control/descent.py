@@ -26,7 +26,7 @@ class _Momentum(NamedTuple):
     gradient: PyTree
     landing: PyTree  # where the plain gradient step from it ended
     step: Array
-    count: Array  # steps since the momentum was last dropped
+    streak: Array  # steps since the momentum was last dropped
 
 
 def accelerated_gradient(project: Callable[[PyTree], PyTree]) -> optax.GradientTransformationExtraArgs:
@@ -57,9 +57,9 @@ def accelerated_gradient(project: Callable[[PyTree], PyTree]) -> optax.GradientT
         landing = project(tree.add_scale(base, -step, gradient))
         drift = tree.sub(landing, state.landing)
         uphill = tree.vdot(tree.sub(base, landing), drift) > 0
-        count = jnp.where(accepted & ~uphill, state.count + 1, 0)
-        ahead = tree.add_scale(landing, count / (count + 3), drift)
-        return tree.sub(ahead, point), _Momentum(base, value, gradient, landing, step, count)
+        streak = jnp.where(accepted & ~uphill, state.streak + 1, 0)
+        ahead = tree.add_scale(landing, streak / (streak + 3), drift)
+        return tree.sub(ahead, point), _Momentum(base, value, gradient, landing, step, streak)
 
     return optax.GradientTransformationExtraArgs(init, update)  # type: ignore[arg-type]
 

@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from jaxmpp.control import weights
 from jaxmpp.errors import InputError
@@ -83,45 +83,45 @@ class Interval(eqx.Module):
 
 
 class FiniteSet(eqx.Module):
-    """One of the numbers on the last axis of `values`, which rise. NaN pads a smaller set.
+    """One of the numbers on the last axis of `values`, which rise; only where `allowed` is true.
 
-    `shape` is that of the variable at one step. The leading axes of `values` broadcast to it, or for a
-    control to (horizon, *shape).
+    `shape` is that of the variable at one step. The leading axes of the other arguments broadcast to it,
+    or for a control to (horizon, *shape).
     """
 
     values: Float[Array, "*variable value"]
+    allowed: Bool[Array, "*variable value"]
     shape: tuple[int, ...] = eqx.field(static=True)
 
-    def __init__(self, values: Any, *, shape: tuple[int, ...] = ()) -> None:
-        values = jnp.asarray(values, float)
-        known = _known(values)
-        if values.ndim == 0 or (
-            known is not None and (np.isnan(known).all(-1).any() or np.isinf(known).any())
-        ):
+    def __init__(self, values: Any, *, shape: tuple[int, ...] = (), allowed: Any = True) -> None:
+        self.values, self.allowed = jnp.asarray(values, float), jnp.atleast_1d(jnp.asarray(allowed, bool))
+        self.shape = tuple(shape)
+        known, mask = _known(self.values), _known(self.allowed)
+        if self.values.ndim == 0 or self.values.size == 0 or not (known is None or np.isfinite(known).all()):
             raise InputError("FiniteSet: give each variable a list of one or more finite numbers.")
         if known is not None and (np.diff(known) <= 0).any():
             raise InputError("FiniteSet: the values are out of order; list each once, smallest first.")
-        self.values, self.shape = values, tuple(shape)
-
-    @property
-    def allowed(self) -> Array:
-        return ~jnp.isnan(self.values)
+        if mask is not None and not mask.any(-1).all():
+            raise InputError("FiniteSet: a variable has no value allowed; allow one or more.")
 
     @property
     def scale(self) -> Array:
         """The mean distance between neighbouring values."""
-        span = jnp.nanmax(self.values, -1) - jnp.nanmin(self.values, -1)
-        return span / jnp.maximum(self.allowed.sum(-1) - 1, 1)
+        values = jnp.where(self.allowed, self.values, jnp.nan)
+        return (jnp.nanmax(values, -1) - jnp.nanmin(values, -1)) / jnp.maximum(self.allowed.sum(-1) - 1, 1)
 
     def over(self, steps: tuple[int, ...]) -> "FiniteSet":
         shape = steps + self.shape + self.values.shape[-1:]
-        return eqx.tree_at(lambda domain: domain.values, self, _broadcast("FiniteSet", self.values, shape))
+        _broadcast("FiniteSet values", self.values, shape)
+        return eqx.tree_at(
+            lambda domain: domain.allowed, self, _broadcast("FiniteSet allowed", self.allowed, shape)
+        )
 
     def start(self, guess: ArrayLike | None) -> Array:
         """Equal weights, as in the paper; or mostly on the values next to a guess."""
-        point = jnp.ones_like(self.values)
+        point = jnp.ones(self.allowed.shape)
         if guess is not None:
-            wanted = _broadcast("guess", jnp.asarray(guess, float), self.values.shape[:-1])
+            wanted = _broadcast("guess", jnp.asarray(guess, float), point.shape[:-1])
             distance = abs(self.values - wanted[..., None])
             spacing = jnp.where(self.scale > 0, self.scale, 1)[..., None]
             point = jnp.maximum(1 - distance / spacing, 0) + 1e-6
@@ -132,7 +132,7 @@ class FiniteSet(eqx.Module):
         return point / point.sum(-1, keepdims=True)
 
     def value(self, point: Array) -> Array:
-        return weights.mean_value(point, jnp.where(self.allowed, self.values, 0))
+        return weights.mean_value(point, self.values)
 
     def snap(self, point: Array) -> Array:
         """All weight on the value nearest to the mean."""

@@ -49,6 +49,19 @@ class EveryStep(eqx.Module):
             raise InputError("EveryStep: epsilon smooths an inequality; give one above 0, or leave it out.")
 
 
+class LinearDynamics(eqx.Module):
+    """`matrix @ x + inflow(t, u, p)`. Its roll-out is quicker, as the inflows are found outside the loop."""
+
+    matrix: Float[Array, "state state"]
+    inflow: Callable[[Array, PyTree, PyTree], Array]
+
+    def carry(self, x: Array) -> Array:
+        return jnp.matmul(self.matrix, x, precision="highest")
+
+    def __call__(self, t: Array, x: Array, u: PyTree, parameters: PyTree) -> Array:
+        return self.carry(x) + self.inflow(t, u, parameters)
+
+
 class Decisions(NamedTuple):
     controls: PyTree  # each leaf has the steps first
     parameters: PyTree
@@ -107,19 +120,24 @@ def domains(problem: ControlProblem) -> Decisions:
 def rollout(problem: ControlProblem, decisions: Decisions, nudges: PyTree = None) -> PyTree:
     """The states at times 0..T, by one scan of (3.11). `nudges` are added to them on the way."""
 
+    dynamics, times, inputs = problem.dynamics, jnp.arange(problem.horizon), decisions.controls
+    if isinstance(dynamics, LinearDynamics):
+        inputs = jax.vmap(dynamics.inflow, (0, 0, None))(times, inputs, decisions.parameters)
+
     def step(state: PyTree, now: tuple) -> tuple[PyTree, PyTree]:
         t, control, nudge = now
         state = state if nudge is None else jax.tree.map(jnp.add, state, nudge)
-        if problem.dynamics is None:
-            return state, state
-        following = problem.dynamics(t, state, control, decisions.parameters)
+        if isinstance(dynamics, LinearDynamics):
+            return dynamics.carry(state) + control, state
+        following = state if dynamics is None else dynamics(t, state, control, decisions.parameters)
         before, after = (jax.tree.map(jnp.shape, x) for x in (state, following))
         if before != after:
             raise InputError(f"dynamics: returns shape {after}; return the shape of the state, {before}.")
         return following, state
 
-    inputs = jnp.arange(problem.horizon), decisions.controls, jax.tree.map(lambda x: x[:-1], nudges)
-    last, earlier = jax.lax.scan(step, problem.initial_state, inputs)
+    last, earlier = jax.lax.scan(
+        step, problem.initial_state, (times, inputs, jax.tree.map(lambda x: x[:-1], nudges))
+    )
     states = jax.tree.map(lambda rows, row: jnp.concatenate([rows, row[None]]), earlier, last)
     return states if nudges is None else jax.tree.map(lambda x, by: x.at[-1].add(by[-1]), states, nudges)
 

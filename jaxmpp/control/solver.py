@@ -4,7 +4,7 @@ Finite sets pass through three phases. They are relaxed to the hull of their val
 tightened until each has settled on a value; then they are held while continuous variables finish.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -78,6 +78,7 @@ def _values(sets: Decisions, point: Decisions) -> Decisions:
 
 
 def _first_point(sets: PyTree, guess: PyTree) -> PyTree:
+    structure: Any
     leaves, structure = jax.tree.flatten(sets, is_leaf=is_domain)
     try:
         guesses = [None] * len(leaves) if guess is None else structure.flatten_up_to(guess)

@@ -27,7 +27,8 @@ def offsets(weights: Weights) -> Weights:
 
 def variance(weights: Weights) -> Float[Array, "*variable"]:
     """The variance of the density that has height `weights[p]` on the bin [p, p + 1)."""
-    return LEAST_VARIANCE + mean_value(weights, offsets(weights) ** 2)
+    # The spread about a point is least at the mean, so the mean's own movement adds nothing to the gradient.
+    return LEAST_VARIANCE + mean_value(weights, offsets(jax.lax.stop_gradient(weights)) ** 2)
 
 
 def variance_margin(weights: Weights, delta: Float[Array, ""] | float) -> Float[Array, "*variable"]:

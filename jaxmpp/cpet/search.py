@@ -64,11 +64,11 @@ def _solve_chunk(
     tables = [limits.largest_values(problem, scenario) for scenario in demand]
     upper = jax.tree.map(lambda *rows: np.stack(rows), *tables)
     # Names and the number of scenarios are static, and would make each ensemble compile anew.
-    numbers = problem.with_demand(demand[:1], period_labels=range(problem.periods))
-    inputs = *jax.tree.map(jnp.asarray, (numbers, demand, upper)), limits.widths(tables[0])
-    searches = _start(*inputs, key)
+    numbers = jax.tree.map(jnp.asarray, problem.with_demand(demand[:1], period_labels=range(problem.periods)))
+    inputs = jnp.asarray(demand), jax.tree.map(jnp.asarray, upper), limits.widths(tables[0])
+    searches = _start(numbers, *inputs, key)
     while not searches.done.all() and not _expired(deadline):
-        searches = _advance(*inputs, searches)
+        searches = _advance(numbers, *inputs, searches)
     plans = to_plan(problem, jax.tree.map(np.rint, jax.device_get(searches.best.decisions)))
     valid, cost = verify(problem, plans, demand[:, None])
     cost = np.where(valid, cost, np.inf)

@@ -7,11 +7,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmpp.control import Constraint, ControlProblem, EveryStep, FiniteSet
-from jaxmpp.control.problem import Decisions
+from jaxmpp.control.problem import Decisions, LinearDynamics
 from jaxmpp.cpet.limits import chosen_skills
-from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
+from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate, transition_matrices
 from jaxmpp.model.arrays import Values, namespace, route
-from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.plan import STAFFING
 
 # The width of the smoothing of the all-time demand constraints, in people.
@@ -40,45 +39,52 @@ def canonical_form(
     The controls are hires, dismissals, course starts and assignments in periods 0..T-1. The assignment
     of period T is the system parameter xi, (2.12).
     """
-    layout, last = problem.layout, problem.periods - 1
+    layout, last, workers = problem.layout, problem.periods - 1, len(problem.workers)
     numbers = {
         leaf: values
         for leaf, values in vars(problem).items()
         if isinstance(values, jax.Array) and values.ndim == 2
     }
     ranges = rules.ranges(problem)
-    implied = np.setdiff1d(np.arange(len(layout.skills)), chosen_skills(layout))
+    only_task = layout.skill_worker * (layout.skill_worker.sum(0) == 1) > 0
     # Whole people cover no less than the next whole number.
     needed = jnp.ceil(demand - 1e-9)
 
-    def period(t: Array | int, x: State, u: dict[str, Array]) -> tuple[Problem, Trajectory]:
+    def period(t: Array | int, x: Array, u: dict[str, Array]) -> tuple[Problem, Trajectory]:
         """One period as a problem and a trajectory of its own, for the model's rules to read."""
         now = eqx.tree_at(
             lambda p: [getattr(p, leaf) for leaf in numbers], problem, [v[t][None] for v in numbers.values()]
         )
-        assign = assignment(layout, x.headcount, u["assign"])
-        unused = jnp.zeros_like(x.headcount), jnp.zeros(len(layout.tasks))
-        rows = *_staffing(layout, u["staffing"]), *x, assign, *unused
-        return now, Trajectory(*(row[None] for row in rows), layout)  # type: ignore[call-arg]
+        tables = dict(zip(STAFFING, _staffing(layout, u["staffing"]), strict=True)) | {
+            "headcount": x[:workers],
+            "stages": x[workers:],
+            "assign": assignment(layout, x[:workers], u["assign"]),
+            "overtime": jnp.zeros(workers),
+            "shortage": jnp.zeros(len(layout.tasks)),
+        }
+        return now, Trajectory(**{kind: row[None] for kind, row in tables.items()}, layout=layout)
 
-    def dynamics(t: Array, x: State, u: dict[str, Array], xi: Array) -> State:
-        leavers = None if problem.leavers is None else problem.leavers[t]
-        return step(layout, x, Moves(*_staffing(layout, u["staffing"]))._replace(leavers=leavers))
+    # The Jacobians of the model's step, (2.9). Leavers add a constant.
+    state_matrix, control_matrix = transition_matrices(problem)
 
-    def cost(t: Array | int, x: State, u: dict[str, Array]) -> Array:
+    def inflow(t: Array, u: dict[str, Array], xi: Array) -> Array:
+        moved = route(u["staffing"], control_matrix.T[: len(u["staffing"])])
+        return moved if problem.leavers is None else moved.at[:workers].add(-problem.leavers[t])
+
+    def cost(t: Array | int, x: Array, u: dict[str, Array]) -> Array:
         return rules.period_cost(*period(t, x, u)).sum()
 
     @jax.jit  # traced once, though each constraint calls it
-    def margins(t: Array | int, x: State, u: dict[str, Array]) -> dict[str, Array]:
+    def margins(t: Array | int, x: Array, u: dict[str, Array]) -> dict[str, Array]:
         now, path = period(t, x, u)
         found = {key: (r.limit - r.amount)[0] for key, r in rules.constraints(now, path, needed[t]).items()}
         main = {key: found.pop(key) for key in ("demand", "balance")}
-        limits = [
-            x.headcount - ranges["headcount"].lower[t],
-            ranges["headcount"].upper[t] - x.headcount,
-            (ranges["assign"].upper[t] - path.assign[0])[implied],
-            *found.values(),
-        ]
+        limits = [path.headcount[0] - ranges["headcount"].lower[t], *found.values()]
+        # A type with one task has no control to carry its max_assign.
+        on_only_task = jnp.where(only_task, ranges["assign"].upper[t][:, None], jnp.inf).min(
+            0, initial=jnp.inf
+        )
+        limits.append(jnp.minimum(ranges["headcount"].upper[t], on_only_task) - path.headcount[0])
         return main | {"limits": jnp.concatenate([jnp.where(gap == jnp.inf, 1, gap) for gap in limits])}
 
     def closing(xi: Array) -> dict[str, Array]:
@@ -99,9 +105,9 @@ def canonical_form(
     def whole_numbers(kind: str, periods: slice | int) -> FiniteSet:
         values = jnp.arange(dict(widths)[kind], dtype=float)
         allowed = values <= upper[kind][periods, :, None]
-        return FiniteSet(jnp.where(allowed, values, jnp.nan), shape=upper[kind].shape[1:])
+        return FiniteSet(values, shape=upper[kind].shape[1:], allowed=allowed)
 
-    initial = State(problem.initial, problem.in_progress)
+    initial = jnp.concatenate([problem.initial, problem.in_progress])
     keys = ("demand", "balance", "limits")
     constraints: dict[str, Constraint | EveryStep] = {f"final {key}": final(key) for key in keys}
     if last == 0:
@@ -109,7 +115,7 @@ def canonical_form(
     else:
         constraints |= {key: all_time(key) for key in keys}
         stepwise = dict(
-            dynamics=dynamics,
+            dynamics=LinearDynamics(state_matrix, inflow),
             horizon=last,
             controls={kind: whole_numbers(kind, slice(last)) for kind in upper},
             running_cost=lambda t, x, u, xi: cost(t, x, u),

@@ -77,7 +77,7 @@ class Terms(eqx.Module):
 
 
 @eqx.filter_jit
-def _of_batch(terms: Terms, paths: Trajectory, demand: Array) -> Figures:
+def _of_batch(terms: Terms, paths: Trajectory, demand: Values) -> Figures:
     return jax.vmap(terms, (0, None))(paths, demand)
 
 

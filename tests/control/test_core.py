@@ -180,7 +180,7 @@ def test_nonlinear_discrete_problem_matches_enumeration():
     assert np.isin(results.controls, GEARS).all()
     winner = np.where(results.status == Status.CONVERGED, results.cost, np.inf).argmin()
     np.testing.assert_array_equal(results.controls[winner], sequences[best])
-    assert results.cost[winner] == pytest.approx(total[best], rel=1e-12)
+    assert results.cost[winner] == pytest.approx(float(total[best]), rel=1e-12)
     deltas = results.history.delta[winner]
     assert (np.diff(deltas[np.isfinite(deltas)]) < 0).all()
 

@@ -76,7 +76,9 @@ def form_of(problem):
 
 
 def test_the_first_start_is_the_papers_uniform_guess():
-    np.testing.assert_allclose(FiniteSet([0, 1, 2, np.nan]).start(None), [1 / 3, 1 / 3, 1 / 3, 0], rtol=1e-6)
+    np.testing.assert_allclose(
+        FiniteSet(np.arange(4), allowed=[1, 1, 1, 0]).start(None), [1 / 3, 1 / 3, 1 / 3, 0], rtol=1e-6
+    )
     form = form_of(paper())
     point = jax.jit(lambda: solver.start(form, Settings()).point)()
     np.testing.assert_allclose(point.controls["staffing"], 1 / 3, rtol=1e-6)
