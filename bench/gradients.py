@@ -127,20 +127,20 @@ class Figure(NamedTuple):
     error: float
 
 
-def fastest(runs: dict[str, Callable], clock: Callable[[], float]) -> dict[str, float]:
+def fastest(runs: dict[str, Callable]) -> dict[str, float]:
     """The least time of each, from turns taken in rotation for about a second."""
     best, began = dict.fromkeys(runs, np.inf), time.perf_counter()
-    for turn in range(200):
+    for turn in range(2_000):
         for method, run in runs.items():
-            start = clock()
+            start = time.perf_counter()
             jax.block_until_ready(run())
-            best[method] = min(best[method], clock() - start)
+            best[method] = min(best[method], time.perf_counter() - start)
         if time.perf_counter() - began > 1 and turn >= (2 if len(runs) > 1 else 0):
             break
     return best
 
 
-def measure(horizon: int, batch: int, patience: float, clock: Callable[[], float]) -> dict[str, Figure | str]:
+def measure(horizon: int, batch: int, patience: float) -> dict[str, Figure | str]:
     """Each method's figures, or why it was skipped."""
     if horizon * batch > MAX_STEPS:
         return dict.fromkeys(METHODS, f"skipped: {horizon * batch * 44 * 8 / 1e9:.1f} GB of weights")
@@ -161,12 +161,12 @@ def measure(horizon: int, batch: int, patience: float, clock: Callable[[], float
         return {method: partial(program, *on_device)}
 
     pair = compiled(SCAN, adjoints.scan_gradient) | compiled(REVERSE, jax.grad(partial(lagrangian, problem)))
-    seconds = fastest(pair, clock) | fastest({NUMPY: partial(adjoints.numpy_gradient, *inputs)}, clock)
+    seconds = fastest(pair) | fastest({NUMPY: partial(adjoints.numpy_gradient, *inputs)})
     # A pass in one direction costs about as much as a whole reverse pass.
     estimate = seconds[REVERSE] * sum(leaf[0].size for leaf in v)
     if estimate <= patience:
         for method in (FORWARD, DIFFERENCES):
-            seconds |= fastest(compiled(method, partial(by_directions, problem, method == FORWARD)), clock)
+            seconds |= fastest(compiled(method, partial(by_directions, problem, method == FORWARD)))
     skipped = f"skipped: about {estimate:,.0f} s"
     return {m: Figure(seconds[m], sizes[m] / 1e6, errors[m]) if m in seconds else skipped for m in METHODS}
 
@@ -218,7 +218,7 @@ def plot(results: Results, path: Path) -> None:
     from matplotlib.figure import Figure as Canvas
 
     batches = sorted({batch for _, batch in results})
-    canvas = Canvas(figsize=(1 + 3.2 * len(batches), 6), layout="constrained")
+    canvas = Canvas(figsize=(10.5, 6), layout="constrained")
     grid = canvas.subplots(2, len(batches), sharex=True, sharey="row", squeeze=False)
     for row, (field, label) in zip(
         grid, {"seconds": "Time (s)", "megabytes": "Memory (MB)"}.items(), strict=True
@@ -243,9 +243,8 @@ def main() -> int:
     parser.add_argument("--horizons", type=int, nargs="+", default=[10, 100, 1_000, 10_000])
     parser.add_argument("--batches", type=int, nargs="+", default=[1, 30, 1_000])
     parser.add_argument(
-        "--patience", type=float, default=5, help="skip a method expected to take more seconds"
+        "--patience", type=float, default=2, help="skip a method expected to take more seconds"
     )
-    parser.add_argument("--cpu-time", action="store_true", help="time by CPU use, for a busy machine")
     parser.add_argument("--plot", type=Path, default=ROOT / "docs" / "img" / "gradients.png")
     arguments = parser.parse_args()
     horizons, batches = sorted(set(arguments.horizons)), sorted(set(arguments.batches))
@@ -254,17 +253,18 @@ def main() -> int:
             f"give sizes from 1 up, with two horizons whose product with a batch is within {MAX_STEPS:,}"
         )
     jax.config.update("jax_enable_x64", True)
-    clock = time.process_time if arguments.cpu_time else time.perf_counter
+    # Handing a call to another thread takes longer than the shortest gradients do.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
     results = {}
     for batch in batches:
         for horizon in horizons:
             print(f"horizon {horizon:,}, batch {batch:,}", file=sys.stderr)
-            results[horizon, batch] = measure(horizon, batch, arguments.patience, clock)
+            results[horizon, batch] = measure(horizon, batch, arguments.patience)
     kinds = agreement(100)
 
     machine = f"{jax.devices()[0].device_kind}, {platform.machine()}, {os.cpu_count()} cores"
-    print(f"JAX {jax.__version__}, {machine}, float64, {'CPU' if arguments.cpu_time else 'wall'} time.")
+    print(f"JAX {jax.__version__}, {machine}, float64.")
     met = print_targets(results, kinds)
     print_table("Time (ms)", results, lambda figure: f"{figure.seconds * 1e3:,.3f}", why=True)
     print_table("Memory (MB)", results, lambda figure: f"{figure.megabytes:,.3f}")

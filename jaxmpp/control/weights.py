@@ -13,7 +13,7 @@ Weights = Float[Array, "*variable value"]
 def mean_value(weights: Weights, values: Weights) -> Float[Array, "*variable"]:
     """The variable that the weights stand for, (3.2) and (3.3)."""
     # The sum is one. Dividing by it keeps the gradient level with the simplex, as Adam and its kin need.
-    return (weights * values).sum(-1) / weights.sum(-1)
+    return jnp.einsum("...v,...v->...", weights, values, precision="highest") / weights.sum(-1)
 
 
 def mean_place(weights: Weights) -> Float[Array, "*variable"]:
@@ -27,6 +27,9 @@ def offsets(weights: Weights) -> Weights:
 
 def variance(weights: Weights) -> Float[Array, "*variable"]:
     """The variance of the density that has height `weights[p]` on the bin [p, p + 1)."""
+    places = jnp.arange(weights.shape[-1], dtype=weights.dtype)
+    if len(places) ** 2 * jnp.finfo(weights.dtype).eps < 1e-5:  # else the difference loses too many digits
+        return LEAST_VARIANCE + (mean_value(weights, places**2) - mean_place(weights) ** 2)
     # The spread about a point is least at the mean, so the mean's own movement adds nothing to the gradient.
     return LEAST_VARIANCE + mean_value(weights, offsets(jax.lax.stop_gradient(weights)) ** 2)
 

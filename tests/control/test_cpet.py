@@ -29,6 +29,12 @@ def test_variance_is_the_papers_integral(float64):
     np.testing.assert_allclose(weights.variance(v), integral, atol=1e-13)
 
 
+def test_variance_of_a_wide_set_keeps_its_digits_in_float32():
+    v = np.zeros(3000, np.float32)
+    v[-2:] = 0.25, 0.75
+    assert float(weights.variance(jnp.asarray(v))) == pytest.approx(1 / 12 + 0.1875, rel=1e-5)
+
+
 # The u of Remark 3.1 has three values in the paper's example, and the xi of Remark 3.2 has ten.
 @pytest.mark.parametrize("values", [3, 10], ids=["remark 3.1", "remark 3.2"])
 def test_variance_is_a_twelfth_exactly_where_one_weight_is_one(float64, values):
