@@ -34,29 +34,29 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
-    from jaxmpp.uncertainty.backtest import Backtest as Backtest
-    from jaxmpp.uncertainty.outcomes import Evaluation as Evaluation
-    from jaxmpp.uncertainty.outcomes import Hedge as Hedge
+    from jaxmpp.custom import solve_custom as solve_custom
     from jaxmpp.errors import InputError as InputError
     from jaxmpp.errors import InputNotice as InputNotice
-    from jaxmpp.model import Plan as Plan
-    from jaxmpp.model import Problem as Problem
-    from jaxmpp.solution import Solution as Solution
-    from jaxmpp.uncertainty.backtest import backtest as backtest
-    from jaxmpp.model import cost as cost
-    from jaxmpp.uncertainty.evaluation import evaluate as evaluate
-    from jaxmpp.uncertainty.hedging import hedge as hedge
-    from jaxmpp.io import load as load
-    from jaxmpp.io.results import load_result as load_result
-    from jaxmpp.uncertainty.scenarios import make_scenarios as make_scenarios
     from jaxmpp.gradients import relaxed_cost as relaxed_cost
     from jaxmpp.gradients import relaxed_plan as relaxed_plan
+    from jaxmpp.io import load as load
+    from jaxmpp.io.results import load_result as load_result
     from jaxmpp.io.results import save as save
+    from jaxmpp.model import Plan as Plan
+    from jaxmpp.model import Problem as Problem
+    from jaxmpp.model import cost as cost
     from jaxmpp.model import simulate as simulate
-    from jaxmpp.solving import solve as solve
-    from jaxmpp.custom import solve_custom as solve_custom
-    from jaxmpp.traced import solve_traced as solve_traced
     from jaxmpp.model import transition_matrices as transition_matrices
+    from jaxmpp.solution import Solution as Solution
+    from jaxmpp.solving import solve as solve
+    from jaxmpp.traced import solve_traced as solve_traced
+    from jaxmpp.uncertainty.backtest import Backtest as Backtest
+    from jaxmpp.uncertainty.backtest import backtest as backtest
+    from jaxmpp.uncertainty.evaluation import evaluate as evaluate
+    from jaxmpp.uncertainty.hedging import hedge as hedge
+    from jaxmpp.uncertainty.outcomes import Evaluation as Evaluation
+    from jaxmpp.uncertainty.outcomes import Hedge as Hedge
+    from jaxmpp.uncertainty.scenarios import make_scenarios as make_scenarios
 
 
 def __getattr__(name: str) -> Any:

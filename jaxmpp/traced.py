@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmpp.engine import sizing
 from jaxmpp.engine.bound import certify
-from jaxmpp.engine.form import Form, build_form
+from jaxmpp.engine.form import Form, build_form, shortfall_form
 from jaxmpp.engine.lanewise import lanewise
 from jaxmpp.engine.pump import temper
 from jaxmpp.engine.queue import Job, Queue, Results, advance, blank
@@ -72,8 +72,8 @@ def solve_traced(
     Options(gap=gap, relax=relax, seed=seed)
     problem, given = jax.lax.stop_gradient(traced_inputs(problem, demand))
     demand, program = problem.demand, build_program(problem)
-    form, lenient = build_form(problem, program, relax), build_form(*shortfall_program(problem), relax)
-    lenient = eqx.tree_at(lambda form: form.whole_demand, lenient, form.whole_demand)
+    form = build_form(problem, program, relax)
+    lenient = shortfall_form(form, *shortfall_program(problem))
     # The relaxation's usual aim is finer than float32 can tell.
     aim = max(gap, 4e-3) if relax and demand.dtype == jnp.float32 else gap
     jobs = [

@@ -1,9 +1,7 @@
 """What a point costs, and how far it is from keeping the rules."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Point
@@ -11,31 +9,31 @@ from jaxmpp.engine.lanes import larger, total
 from jaxmpp.model.verify import TOLERANCE
 
 
-class Appraisal(NamedTuple):
-    cost: Float[Array, " lane"]
-    valid: Bool[Array, " lane"]
-
-
 def _misses(form: Form, x: Array, rhs: Array) -> tuple[Array, Array]:
     """Each row's price for its miss, and its miss beyond the room allowed."""
     miss = form.matrix.by_row @ x - rhs
-    price = form.above.price * larger(miss, 0) + form.below.price * larger(-miss, 0)
+    over = larger(miss, 0)
+    if form.stepped is not None:
+        over = larger(over, (1 - form.last_step(rhs)) * (miss + form.last_step(rhs)))
+    price = form.above.price * over + form.below.price * larger(-miss, 0)
     return price, larger(larger(miss - form.above.room, -miss - form.below.room), 0)
 
 
-def appraise(form: Form, x: Float[Array, "column lane"], rhs: Float[Array, "row lane"]) -> Appraisal:
-    """The engine's own check, a little stricter than the verifier that has the last word."""
+def appraise(
+    form: Form, x: Float[Array, "column lane"], rhs: Float[Array, "row lane"]
+) -> tuple[Array, Array]:
+    """A plan's cost, infinite if it breaks a rule, and each row's excess. The verifier has the last word."""
     price, beyond = _misses(form, x, rhs)
-    ulp = jnp.finfo(x.dtype).eps
-    rounding = 0 if form.whole_headcount else 2 * ulp * (abs(rhs) + _magnitudes(form, x))
-    broken_rows = ~(beyond <= TOLERANCE / 2 * form.row_scale + rounding)
-    broken = ~(larger(form.lower - x, x - form.upper) <= TOLERANCE / 2) | (form.whole & (x != jnp.rint(x)))
-    faults = total(broken_rows.astype(x.dtype)) + total(broken.astype(x.dtype))
-    return Appraisal(form.offset + total(form.cost * x) + total(price), faults == 0)
-
-
-def _magnitudes(form: Form, x: Array) -> Array:
-    return form.matrix.by_row.fold(lambda a, b: abs(a) + abs(b), x)
+    allowed = TOLERANCE / 2 * form.row_scale
+    if not form.whole_headcount and x.dtype == jnp.float32:
+        allowed += 2 * jnp.finfo(x.dtype).eps * form.matrix.by_row.fold(lambda a, b: abs(a) + abs(b), x)
+    inside = larger(form.lower - x, x - form.upper) <= TOLERANCE / 2 + jnp.finfo(x.dtype).eps * x
+    inside &= ~form.whole | (x == jnp.floor(x))
+    on_columns, on_rows = (
+        jnp.where(inside, form.cost * x, jnp.inf),
+        jnp.where(beyond <= allowed, price, jnp.inf),
+    )
+    return form.offset + total(on_columns) + total(on_rows), beyond
 
 
 def estimate(form: Form, point: Point, rhs: Float[Array, "row lane"]) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxmpp.engine import sizing
 from jaxmpp.engine.bound import certify
-from jaxmpp.engine.form import build_form
+from jaxmpp.engine.form import Form, build_form, shortfall_form
 from jaxmpp.engine.pump import temper
 from jaxmpp.engine.queue import Job
 from jaxmpp.engine.readout import Readout
@@ -51,14 +51,28 @@ def with_rows(plan: Plan, rows: np.ndarray, other: Plan | float) -> Plan:
 
 
 class Engine:
+    """With `main`, this solves the shortfall program beside it, in the same compiled code."""
+
     def __init__(
-        self, problem: Problem, program: Program, options: Options, dtype: type | None = None, **effort: float
+        self,
+        problem: Problem,
+        program: Program,
+        options: Options,
+        main: "Engine | None" = None,
+        **effort: float,
     ) -> None:
         self.problem, self.options = problem, options
-        self.form = form = build_form(problem, program, options.relax)
+        form = (
+            shortfall_form(main.form, problem, program)
+            if main
+            else build_form(problem, program, options.relax)
+        )
+        self.form: Form = form
         self.readout = Readout(problem, program, form)
         self.job = Job(form, temper(form, options.seed), sizing.effort(form, options.gap)._replace(**effort))
-        self.runner = Runner(self.job, dtype or sizing.precision(problem, form, options.gap))
+        self.runner: Runner = Runner(
+            self.job, main.runner.dtype if main else sizing.precision(problem, form, options.gap)
+        )
 
     def solve(self, demand: Float[np.ndarray, "scenario period task"], start: tuple | None = None) -> Answer:
         form, flat_demand = self.form, demand.reshape(len(demand), -1)

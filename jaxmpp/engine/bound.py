@@ -6,7 +6,6 @@ from jaxtyping import Float
 from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Pool, unpooled
 from jaxmpp.engine.lanes import clip, flat, greatest, larger, smaller, table, total
-from jaxmpp.engine.sparse import settled
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace, scan
 from jaxmpp.model.program import Block
 
@@ -29,6 +28,9 @@ def lagrangian_terms(
     y = clip(y, *_price_limits(form))
     on_rows = y * rhs + finite_or_zero(form.above.room) * larger(y - form.above.price, 0)
     on_rows += finite_or_zero(form.below.room) * larger(-y - form.below.price, 0)
+    if form.stepped is not None:
+        spare = form.last_step(rhs)
+        on_rows += form.stepped * larger(y - form.above.price * (1 - spare), 0) - spare * y
     return pool(form.cost + form.matrix.by_column @ y), on_rows
 
 
@@ -66,7 +68,7 @@ def _reduced_cost(form: Form, y: Multipliers, block: Block) -> Values:
 
 
 def _replaced(y: Multipliers, block: Block, values: Values) -> Multipliers:
-    return settled(namespace(y).concatenate([y[: block.start], values, y[block.stop :]]))
+    return namespace(y).concatenate([y[: block.start], values, y[block.stop :]])
 
 
 def _value_workers(form: Form, x: Values, y: Multipliers, margin: float) -> Multipliers:
@@ -75,9 +77,11 @@ def _value_workers(form: Form, x: Values, y: Multipliers, margin: float) -> Mult
     has_room = (x < form.upper)[columns.assign.span]
     earns = y[rows.balance.span]
     earns = form.staffing.member @ earns - _reduced_cost(form, y, columns.assign)
-    best = team.fold(larger, settled(xp.where(has_room, earns, 0)))
+    best = team.fold(larger, (xp.where(has_room, earns, 0)))
     best += margin * (best + abs(y[rows.balance.span])) * (best > 0)
-    worth = xp.where(team @ has_room.astype(y.dtype) > 0, best, y[rows.balance.span])
+    # Where a task is full, a worker may be worth anything up to its price, so the iteration's value stands.
+    full, roomy = (team @ tasks.astype(y.dtype) > 0 for tasks in (~has_room, has_room))
+    worth = xp.where(full, xp.where(roomy, larger(best, y[rows.balance.span]), y[rows.balance.span]), best)
     y = _replaced(y, rows.balance, worth)
     if not rows.max_overtime.entities:
         return y
@@ -122,7 +126,7 @@ def sharpen(
     """Multipliers near `y` that leave few reduced costs negative. `x` shows which limits are reached."""
     xp = namespace(form, y)
     margin = 4 * float(xp.finfo(y.dtype).eps)
-    y = settled(clip(xp.where(abs(y) < _NOISE, 0, y), *_price_limits(form)))
+    y = clip(xp.where(abs(y) < _NOISE, 0, y), *_price_limits(form))
     if form.rows.balance.entities:
         y = _value_workers(form, x, y, margin)
     return _raise_costates(form, x, y, margin, pool) if form.rows.dynamics.periods else y

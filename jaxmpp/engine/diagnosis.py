@@ -16,6 +16,7 @@ from jaxmpp.model.verify import TOLERANCE, with_least_shortage
 from jaxmpp.solution import Diagnosis
 
 _MOST_NAMED = 4
+_BYSTANDER = 0.02
 
 
 class Findings(NamedTuple):
@@ -103,12 +104,11 @@ class Examiner:
     @cached_property
     def _engine(self) -> Engine:
         options = replace(self.main.options, gap=min(self.main.options.gap, 1e-4))
-        return Engine(self.lenient, self.program, options, self.main.runner.dtype)
+        return Engine(self.lenient, self.program, options, self.main)
 
     def examine(self, demand: Float[np.ndarray, "scenario period task"]) -> Findings:
-        engine, form = self._engine, self.main.form
-        needed = form.needed(demand.reshape(len(demand), -1).T).T.reshape(demand.shape)
-        answer = engine.solve(needed)
+        engine = self._engine
+        answer = engine.solve(demand)
         # The verifier forgives a little on each row; the proof must stand even so.
         forgiven = TOLERANCE * abs(answer.y * engine.form.row_scale).sum(0) * engine.form.cost_unit
         shortfall, prices = (
@@ -117,9 +117,10 @@ class Examiner:
         )
         diagnoses = []
         for s, planned in enumerate(np.isfinite(answer.cost)):
-            binding = sorted(
-                (limit for limit in prices if prices[limit][s] > 0), key=lambda limit: -prices[limit][s]
-            )
+            ranked = sorted(prices, key=lambda limit: -prices[limit][s])
+            # Where limits conflict their prices grow without end, and leave those of bystanders behind.
+            least = 0 if planned or not ranked else _BYSTANDER * prices[ranked[0]][s]
+            binding = [limit for limit in ranked if prices[limit][s] > least]
             limits = tuple(f"{key} of {name}" if name else key for key, name in binding)
             diagnoses.append(explain(self.main.problem, shortfall[s] if planned else None, limits))
         return Findings(answer.bound > forgiven, diagnoses, answer.plan)

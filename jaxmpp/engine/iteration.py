@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmpp.engine.form import Form
-from jaxmpp.engine.lanes import clip, total
+from jaxmpp.engine.lanes import clip, larger, total
 from jaxmpp.engine.sparse import product
+from jaxmpp.model.arrays import Values
 
 # Mixes the lanes of decisions that scenarios share; see `jaxmpp.engine.joint`.
 Pool = Callable[[Float[Array, "column lane"]], Float[Array, "column lane"]]
@@ -53,6 +54,11 @@ def dual_step(form: Form, point: Point, rhs: Array, penalty: Array) -> Float[Arr
     miss = product(form.matrix, point.x) - rhs
     misses = miss, miss - form.above.room, miss + form.below.room
     level, low, high = (point.y + form.row_step * (penalty * amount) for amount in misses)
+    if form.stepped is not None:
+        spare = form.last_step(rhs)
+        # The price rests at the last person's saving while the miss is within that one person.
+        whole, fewer = (point.y + form.row_step * (penalty * (miss + spare - k)) for k in (0, form.stepped))
+        level = clip(form.above.price * (1 - spare), fewer, whole)
     return clip(clip(level, -form.below.price, form.above.price), low, high)
 
 
@@ -88,6 +94,14 @@ def iterate(
     last = jnp.int32(steps)
     x, y = jax.lax.fori_loop(jnp.int32(0), last, advance, start)
     return plain_step(form, Point(anchored(x, start.x, last), y), rhs, penalty, pull, pool)
+
+
+def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
+    """A price is about one wage and a variable about one team, so the penalty starts near their ratio."""
+    demand, heads = form.rows.demand, form.columns.headcount
+    needed = total(abs(rhs[demand.span])) / demand.size
+    present = form.lower[heads.start : heads.start + heads.entities].sum() / demand.entities
+    return 4 / larger(larger(needed, present), 4)
 
 
 def rebalanced(

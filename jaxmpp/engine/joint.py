@@ -13,16 +13,15 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxmpp.engine import sizing
-from jaxmpp.engine.appraisal import appraise, estimate
+from jaxmpp.engine.appraisal import estimate
 from jaxmpp.engine.batch import Engine
 from jaxmpp.engine.bound import certify, sharpen
 from jaxmpp.engine.form import Form
-from jaxmpp.engine.iteration import Point, iterate, rebalanced
-from jaxmpp.engine.pump import Pump, pull, thresholds, tighten
+from jaxmpp.engine.iteration import Point, rebalanced
+from jaxmpp.engine.pump import Pump, candidate, pulled_round, pulling_penalty, tighten
 from jaxmpp.engine.queue import Job
 from jaxmpp.engine.risk import Risk
-from jaxmpp.engine.rounding import round_plan
-from jaxmpp.engine.search import begin, first_penalty
+from jaxmpp.engine.search import begin
 from jaxmpp.model import Plan
 from jaxmpp.model.arrays import Values, namespace
 
@@ -70,14 +69,14 @@ def _joint_round(
     count: Array,
 ) -> _Round:
     form, temper, effort = job
-    after = iterate(form, point, rhs, penalty, effort.steps, pull(form, pump, penalty), sharing.pool)
+    after = pulled_round(form, pump, point, rhs, penalty, effort.steps, sharing.pool)
     y = sharpen(form, *after, sharing.pool)
     bound = certify(form, y, rhs, sharing.pool, sharing.mean, safe=False)
-    target, plan = round_plan(form, after.x, rhs, thresholds(temper, pump, count), sharing.widest)
-    cost, valid = appraise(form, plan, rhs)
-    pump, at_rest = tighten(form, temper, pump, after.x, target, pulls, count)
-    figures = jnp.where(valid, cost, jnp.inf), *estimate(form, after, rhs), bound, at_rest
-    return _Round(after, pump, rebalanced(form, penalty, point, after, sharing.mean), Point(plan, y), figures)
+    rounded = candidate(form, temper, pump, after.x, rhs, count, jnp.zeros_like(count), sharing.widest)
+    pump, at_rest = tighten(form, temper, pump, after.x, rounded, count, pulls)
+    figures = rounded.cost, *estimate(form, after, rhs), bound, at_rest
+    penalty = rebalanced(form, penalty, point, after, sharing.mean)
+    return _Round(after, pump, penalty, Point(rounded.plan, y), figures)
 
 
 def _sharing(form: Form, commit: int, weights: np.ndarray) -> Sharing:
@@ -109,7 +108,7 @@ class JointSearch:
             self._job, self._device_rhs, self._relaxed, self._idle = jax.device_put(
                 self._cast((engine.job, self._rhs, start.point, start.pump))
             )
-        self._penalty = self._least_penalty = float(first_penalty(form, self._rhs).mean())
+        self._penalty = self._least_penalty = float(start.tally.penalty.mean())
         # A scenario whose demand must be met keeps some weight, or nothing would carry its prices.
         self._floor = 1e-4 if np.isinf(form.above.room[form.rows.demand.span]).all() else 0.02
         self._last_costs: np.ndarray | None = None
@@ -175,9 +174,9 @@ class JointSearch:
         for pulls in range(1, _PULL_ROUNDS + 1):
             if not self._goes_on(gap):
                 break
-            found, _, at_rest = self._round(point, pump, np.sqrt(self._penalty), pulls)
+            found, _, at_rest = self._round(point, pump, pulling_penalty(self._penalty), pulls)
             point, pump = found.point, found.pump
-            if at_rest and np.isfinite(self._objective):
+            if at_rest:
                 break
 
     def run(self) -> tuple[Plan, float]:

@@ -2,33 +2,30 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxmpp.engine.appraisal import appraise
 from jaxmpp.engine.form import Form
-from jaxmpp.engine.iteration import Pull
+from jaxmpp.engine.iteration import Point, Pool, Pull, iterate, unpooled
 from jaxmpp.engine.lanes import clip, total
+from jaxmpp.engine.rounding import round_plan
 from jaxmpp.engine.variance import excess_variance
-from jaxmpp.model.arrays import Values
+from jaxmpp.model.arrays import Values, namespace
 
-OPT = dict(
-    first=0.03,
-    growth=1.5,
-    train=3.0,
-    spread=0.3,
-    nudge=0.1,
-    pen=1.0,
-    front=0,
-    ffirst=0.03,
-    fgrowth=1.5,
-    fnudge=0.1,
-    alpha=1.0,
-    pulls=10,
-    patience=2,
-)
+Count = Float[Array, " lane"]
 
-_DELTA = 0.05  # the paper's delta: excess variance below this counts as whole
+_FIRST_WEIGHT = 0.03  # wages for each person that a variable is off its target
+_COURSE_STRENGTH = 3.0  # a start moves two types, so it settles first
+_GROWTH = 1.5  # of a weight, in each round that its variable stays off
+_DELTA = 0.05  # the paper's delta: less excess variance than this counts as whole
+_DELTA_ROUNDS = 10  # after these it halves in each round
+_SPREAD = 0.3  # of rounding thresholds around one half
+_SCATTER = 0.15  # more spread, variable by variable, for each pull that has failed
+_NUDGE = 0.1
+_MARGIN_GAIN, _MARGIN_KEPT = 0.5, 0.85
 
 
 class Dice(NamedTuple):
@@ -37,7 +34,7 @@ class Dice(NamedTuple):
     phase: Float[Values, "column 1"]
     stride: Float[Values, "column 1"]
 
-    def draw(self, count: Float[Array, " lane"]) -> Float[Array, "column lane"]:
+    def draw(self, count: Count) -> Float[Array, "column lane"]:
         turns = self.phase + count * self.stride
         return turns - jnp.floor(turns) - 0.5
 
@@ -46,7 +43,6 @@ class Temper(NamedTuple):
     """What does not change while a problem is solved."""
 
     strength: Float[Values, "column 1"]  # zero for a variable that is not pulled
-    period: Float[Values, "column 1"]
     by_entity: Dice  # one draw for all periods, so that a steady fraction rounds steadily
     by_variable: Dice
 
@@ -55,52 +51,85 @@ class Pump(NamedTuple):
     target: Float[Array, "column lane"]
     weight: Float[Array, "column lane"]  # the variance constraint's multipliers
     nudge: Float[Array, "column lane"]  # leans the rounding of a variable that will not come to its target
+    margin: Float[Array, "row lane"] | None  # tightens the limits that rounded plans keep breaking
+
+
+class Candidate(NamedTuple):
+    target: Float[Array, "column lane"]
+    plan: Float[Array, "column lane"]
+    cost: Float[Array, " lane"]  # infinite if the plan breaks a rule
+    excess: Float[Array, "row lane"]
 
 
 def temper(form: Form, seed: int) -> Temper:
     columns, random = form.columns, np.random.default_rng(seed)
     strength = np.zeros((len(form.cost), 1))
-    if not form.relaxed:
-        strength[columns.train.span], strength[columns.headcount.span] = OPT["train"], 1
-        strength[columns.assign.span] = form.whole_assignment
+    strength[columns.train.span], strength[columns.headcount.span] = _COURSE_STRENGTH, 1
+    strength[columns.assign.span] = form.whole_assignment
     entity = np.concatenate([np.tile(block.indices[:1].ravel(), block.periods) for block in columns])
-    period = np.concatenate([np.repeat(np.arange(block.periods), block.entities) for block in columns])
     draws = random.uniform(size=(4, len(strength), 1))
-    return Temper(strength, period[:, None].astype(float), Dice(*draws[:2, entity]), Dice(*draws[2:]))
+    return Temper(strength, Dice(*draws[:2, entity]), Dice(*draws[2:]))
 
 
-def thresholds(temper: Temper, pump: Pump, count: Float[Array, " lane"]) -> Float[Array, "column lane"]:
-    return clip(0.5 + OPT["spread"] * temper.by_entity.draw(count) + pump.nudge, 0.01, 0.99)
+def idle_pump(form: Form, rhs: Float[Values, "row lane"]) -> Pump:
+    xp = namespace(form, rhs)
+    zeros = xp.zeros((len(form.cost), rhs.shape[1]), rhs.dtype)
+    # Where headcounts are whole and no budget binds them, repair alone makes rounded plans valid.
+    repairable = form.relaxed or (form.whole_headcount and not form.rows.budget.entities)
+    return Pump(zeros, zeros, zeros, None if repairable else xp.zeros_like(rhs))
 
 
-def pull(form: Form, pump: Pump, penalty: Float[Array, " lane"]) -> Pull:
-    return Pull(pump.target, pump.weight * form.column_step / penalty)
+def pinned_to(temper: Temper, pump: Pump, x: Float[Array, "column lane"]) -> Pump:
+    """A pump that holds the staffing of x in place."""
+    idle = jax.tree.map(jnp.zeros_like, pump)
+    return idle._replace(target=x, weight=idle.weight + 1e12 * temper.strength)
 
 
-def tighten(
+def pulling_penalty(penalty: Values) -> Values:
+    """A pull moves single people in a team of any size, so its penalty is nearer one than the relaxation's."""
+    return 1.5 * penalty**0.5
+
+
+def pulled_round(
+    form: Form, pump: Pump, start: Point, rhs: Array, penalty: Array, steps: Array, pool: Pool = unpooled
+) -> Point:
+    pull = None if form.relaxed else Pull(pump.target, pump.weight * form.column_step / penalty)
+    return iterate(form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, steps, pull, pool)
+
+
+def candidate(
     form: Form,
     temper: Temper,
     pump: Pump,
     x: Array,
-    target: Array,
-    pulls: Float[Array, " lane"],
-    count: Array,
+    rhs: Array,
+    count: Count,
+    failures: Count,
+    widest: Pool = unpooled,
+) -> Candidate:
+    """Rounds x at the thresholds of draw `count`."""
+    scatter = _SCATTER * jnp.minimum(failures, 4) * temper.by_variable.draw(count)
+    threshold = clip(0.5 + _SPREAD * temper.by_entity.draw(count) + scatter + pump.nudge, 1e-5, 1 - 1e-5)
+    target, plan = round_plan(form, x, rhs, threshold, widest)
+    return Candidate(target, plan, *appraise(form, plan, rhs))
+
+
+def tighten(
+    form: Form, temper: Temper, pump: Pump, x: Array, rounded: Candidate, count: Count, pulls: Count
 ) -> tuple[Pump, Bool[Array, " lane"]]:
-    """The pump for the next round, and whether x has come to rest on its targets.
+    """The pump for the next round, and whether x has come to rest on the targets of a valid plan.
 
     `pulls` is the number of rounds that the lane has been pulled for, counting the next.
     """
-    w = form.whole_headcount
-    distance = x - pump.target
-    away = ((abs(distance) > 0.5) | (excess_variance(distance) > _DELTA)) & (pump.weight > 0)
-    fresh = OPT["first" if w else "ffirst"] * temper.strength * (1 + temper.by_variable.draw(count))
-    due = pulls > 0
-    if not w and OPT["front"]:
-        due = temper.period < pulls * OPT["front"] + 1 - 1e9 * (pulls == 0)
-    weight = jnp.where(
-        pump.weight > 0, jnp.where(away, OPT["growth" if w else "fgrowth"] * pump.weight, pump.weight), fresh
-    )
-    leans = away & (abs(target - pump.target) < 0.5)
-    nudge = jnp.where(leans, pump.nudge + OPT["nudge" if w else "fnudge"] * jnp.sign(distance), 0)
-    restless = away | ((pump.weight == 0) & (temper.strength > 0))
-    return Pump(target, jnp.where(due, weight, 0), nudge), total(restless.astype(x.dtype)) == 0
+    distance, delta = x - pump.target, _DELTA * 0.5 ** clip(pulls - _DELTA_ROUNDS, 0, 12)
+    away = ((abs(distance) > 0.5) | (excess_variance(distance) > delta)) & (pump.weight > 0)
+    fresh = _FIRST_WEIGHT * temper.strength * (1 + temper.by_variable.draw(count)) * (pulls > 0)
+    weight = jnp.where(pump.weight > 0, jnp.where(away, _GROWTH * pump.weight, pump.weight), fresh)
+    stuck = away & (abs(rounded.target - pump.target) < 0.5)
+    nudge = jnp.where(stuck, pump.nudge + jnp.where(distance > 0, _NUDGE, -_NUDGE), 0)
+    margin = None
+    if pump.margin is not None:
+        broken = rounded.excess * jnp.isinf(form.below.room) * (pulls > 0)
+        margin = _MARGIN_KEPT * pump.margin + _MARGIN_GAIN * broken
+    at_rest = (total(away.astype(x.dtype)) == 0) & jnp.isfinite(rounded.cost) & (pulls > 1)
+    return Pump(rounded.target, weight, nudge, margin), at_rest

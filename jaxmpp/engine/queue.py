@@ -85,7 +85,7 @@ def advance(
         search, finished = next_round(*job, search)
         finished |= last
         place = jnp.where(finished & (slot < queue.count), slot, capacity)
-        found = Results(search.best.x.T, search.best.y.T, search.cost, search.rounds)
+        found = Results(search.best.x.T, search.best.y.T, search.tally.cost, search.tally.rounds)
         results = jax.tree.map(lambda kept, new: kept.at[place].set(new, mode="drop"), results, found)
         return spent + 1, Progress(search, jnp.where(finished, capacity, slot), taken, results)
 

@@ -12,10 +12,10 @@ from jaxtyping import Array, Bool, Float
 from jaxmpp.engine.appraisal import estimate
 from jaxmpp.engine.bound import certify, lagrangian_terms, sharpen
 from jaxmpp.engine.form import Form
-from jaxmpp.engine.iteration import Point, iterate, plain_step, rebalanced
+from jaxmpp.engine.iteration import Point, first_penalty, iterate, plain_step, rebalanced
 from jaxmpp.engine.lanes import total
 from jaxmpp.engine.lanewise import lanewise
-from jaxmpp.engine.search import MOST_PENALTY, begin, choose, first_penalty
+from jaxmpp.engine.search import MOST_PENALTY, begin, choose
 from jaxmpp.model.arrays import finite_or_zero
 
 _ROUNDS = 200
@@ -67,7 +67,9 @@ def saddle_point(form: Form, demand: Float[Array, "scenario demand"]) -> Saddle:
         return (point, penalty, bound), (abs(outlay - bound) + mending) / jnp.maximum(outlay, 1e-3)
 
     start = begin(form, rhs, None)
-    (point, _, bound), error = _until_close(improve, (start.point, start.penalty, start.bound), rhs)
+    (point, _, bound), error = _until_close(
+        improve, (start.point, start.tally.penalty, start.tally.bound), rhs
+    )
     return Saddle(point.x.T, point.y.T, bound, (error < _SOLVED) & (form.lower <= form.upper).all())
 
 
@@ -108,7 +110,7 @@ def _smooth_saddle(shared: tuple[Form, Array], demand: Float[Array, "scenario de
         return (point, penalty), _distance(state[0], point)
 
     start = begin(form, rhs, None)
-    (point, _), error = _until_close(improve, (start.point, start.penalty), rhs)
+    (point, _), error = _until_close(improve, (start.point, start.tally.penalty), rhs)
     return point.x.T, point.y.T, error < _SOLVED
 
 

@@ -10,7 +10,6 @@ from jaxtyping import Array, Float
 from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Pool, unpooled
 from jaxmpp.engine.lanes import clip, flat, larger, smaller, table
-from jaxmpp.engine.sparse import settled
 from jaxmpp.model.program import Block
 from jaxmpp.model.verify import TOLERANCE
 
@@ -52,7 +51,7 @@ def _follow(form: Form, wanted: Series, least: Series, inflow: Series) -> tuple[
     first = jnp.broadcast_to(table(heads, form.lower[heads.span])[0], wanted.shape[1:])
     limits = staffing.most_hires, staffing.most_dismissals, staffing.dismiss_share
     _, (later, net) = lax.scan(period, first, (wanted, least, inflow, staffing.staying, *limits))
-    return settled(flat(jnp.concatenate([first[None], later]))), flat(net)
+    return (flat(jnp.concatenate([first[None], later]))), flat(net)
 
 
 def _in_good_time(form: Form, least: Series, inflow: Series) -> Series:
@@ -70,18 +69,18 @@ def _in_good_time(form: Form, least: Series, inflow: Series) -> Series:
 def _split(form: Form, capacity: Lanes, assign: Lanes, threshold: Lanes) -> Lanes:
     """Assignments near `assign` that add up to each type's capacity."""
     staffing = form.staffing
-    base = settled(jnp.floor(assign + 1e-3)) if form.whole_assignment else assign
-    spare = settled(capacity - staffing.team @ base)
+    base = (jnp.floor(assign + 1e-3)) if form.whole_assignment else assign
+    spare = capacity - staffing.team @ base
     appetite = larger(assign - base, 0) + 1e-3 if form.whole_assignment else base + 1e-9
     room = clip(form.upper[form.columns.assign.span] - base, 0, 1)
-    claim = settled(jnp.where(staffing.member @ spare > 0, appetite * room, base))
+    claim = jnp.where(staffing.member @ spare > 0, appetite * room, base)
     claims = staffing.team @ claim
-    rate = staffing.member @ settled(jnp.where(claims > 0, spare / claims, 0))
+    rate = staffing.member @ (jnp.where(claims > 0, spare / claims, 0))
     if not form.whole_assignment:
-        return settled(base + rate * claim)
+        return base + rate * claim
     # Rounding running totals keeps the sum whole.
     before, offset = staffing.earlier @ claim, staffing.member @ threshold
-    return settled(base + jnp.floor(rate * (before + claim) + offset) - jnp.floor(rate * before + offset))
+    return base + jnp.floor(rate * (before + claim) + offset) - jnp.floor(rate * before + offset)
 
 
 def _overtime(form: Form, present: Lanes, assign: Lanes, affordable: Callable[[Lanes], Lanes]) -> Lanes:
@@ -106,13 +105,13 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     columns, rows, staffing = form.columns, form.rows, form.staffing
     heads, lanes = columns.headcount, x.shape[1]
     threshold = 0 * threshold if form.relaxed else threshold
-    nearest = settled(clip(_roundings(form)[0](x + threshold), form.lower, form.upper))
+    nearest = clip(_roundings(form)[0](x + threshold), form.lower, form.upper)
     train = nearest[columns.train.span]
     fixed_moves = jnp.broadcast_to(form.lower[: columns.train.start], (columns.train.start, lanes))
 
     def vector(*blocks: Array, moves: Array = fixed_moves) -> Lanes:
         given = [moves, train, *blocks]
-        return settled(jnp.concatenate([*given, jnp.zeros((len(x) - sum(map(len, given)), lanes), x.dtype)]))
+        return jnp.concatenate([*given, jnp.zeros((len(x) - sum(map(len, given)), lanes), x.dtype)])
 
     def staffed(headcount: Lanes, assign: Lanes, moves: Array = fixed_moves) -> Lanes:
         def affordable(overtime: Lanes) -> Lanes:
@@ -124,10 +123,10 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
             kept = jnp.where(pay > over, 1 - (1 + 1e-6) * over / pay, pay == 0)
             return flat(table(columns.overtime, overtime) * larger(kept, 0)[:, None])
 
-        present = settled(staffing.splitter @ headcount)
+        present = staffing.splitter @ headcount
         overtime = _overtime(form, present, assign, affordable)
         capacity = jnp.rint(present + overtime) if form.whole_assignment else present + overtime
-        assign = _split(form, capacity, assign, settled(staffing.splitter @ threshold[heads.span]))
+        assign = _split(form, capacity, assign, (staffing.splitter @ threshold[heads.span]))
         return vector(headcount, assign, overtime[: columns.overtime.size], moves=moves)
 
     inflow = -table(rows.dynamics, _miss(form, rows.dynamics, vector(), rhs))
@@ -137,15 +136,18 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     draft = staffed(headcount, x[columns.assign.span])
 
     allowed = (form.above.room + SLIVER * form.row_scale)[rows.demand.span]
-    extra = staffing.reinforce @ settled(larger(_miss(form, rows.demand, draft, rhs) - allowed, 0))
+    extra = staffing.reinforce @ (larger(_miss(form, rows.demand, draft, rhs) - allowed, 0))
     extra = jnp.ceil(extra) if form.whole_assignment else extra
-    extra_assign = settled(extra[heads.size :])
-    extra_heads = extra[: heads.size] + staffing.splitter_back @ settled(staffing.team @ extra_assign)
+    extra_assign = extra[heads.size :]
+    extra_heads = extra[: heads.size] + staffing.splitter_back @ (staffing.team @ extra_assign)
     needed = table(heads, jnp.where(extra_heads > 0, headcount + extra_heads, 0))[1:]
     least = widest(_in_good_time(form, larger(needed, least), inflow))
     headcount, net = _follow(form, wanted, least, inflow)
     moves = fixed_moves + jnp.concatenate(
         [larger(net, 0)[: columns.hire.size], larger(-net, 0)[: columns.dismiss.size]]
     )
-    plan = staffed(headcount, settled(draft[columns.assign.span] + extra_assign), moves)
-    return Rounded(nearest if form.whole_headcount else draft, plan)
+    plan = staffed(headcount, (draft[columns.assign.span] + extra_assign), moves)
+    if form.whole_headcount:
+        return Rounded(nearest, plan)
+    assign = (nearest if form.whole_assignment else draft)[columns.assign.span]
+    return Rounded(vector(draft[heads.span], assign), plan)

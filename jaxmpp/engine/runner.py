@@ -17,7 +17,8 @@ from jaxmpp.options import Options
 # Variable-steps in a slice: a fraction of a second.
 _SLICE = 4e8
 # Each core has a queue of its own, so splitting one small loop over the cores would only add waiting.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# Level 1 compiles a quarter sooner to loops that run as fast.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_backend_optimization_level": 1}
 _compiling = Lock()
 _compiled: dict[Any, Any] = {}
 

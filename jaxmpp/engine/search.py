@@ -10,17 +10,28 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxmpp.engine.appraisal import appraise, estimate
+from jaxmpp.engine.appraisal import estimate
 from jaxmpp.engine.bound import certify, sharpen
 from jaxmpp.engine.form import Form
-from jaxmpp.engine.iteration import Point, iterate, rebalanced
-from jaxmpp.engine.lanes import larger, total
-from jaxmpp.engine.pump import Pump, Temper, pull, thresholds, tighten, OPT
-from jaxmpp.engine.rounding import round_plan
+from jaxmpp.engine.iteration import Point, first_penalty, rebalanced
+from jaxmpp.engine.lanes import total
+from jaxmpp.engine.pump import (
+    Candidate,
+    Count,
+    Pump,
+    Temper,
+    candidate,
+    idle_pump,
+    pinned_to,
+    pulled_round,
+    pulling_penalty,
+    tighten,
+)
 from jaxmpp.model.arrays import Values, namespace
 
 MOST_PENALTY = 3.0  # a few wages for each person
-Count = Float[Array, " lane"]
+_POLISH_ROUNDS = 24
+_STILL = 1e-10
 
 
 class Effort(NamedTuple):
@@ -34,12 +45,7 @@ class Effort(NamedTuple):
     doubt_rounds: Values  # after these, a scenario that looks impossible is given up
 
 
-class Search(NamedTuple):
-    point: Point
-    relaxed: Point  # where the relaxation is to resume
-    best: Point  # the cheapest valid plan, and the multipliers of the highest bound
-    pump: Pump
-    rhs: Float[Array, "row lane"]
+class Tally(NamedTuple):
     cost: Float[Array, " lane"]
     bound: Float[Array, " lane"]
     ceiling: Float[Array, " lane"]  # an estimate of the relaxation's optimum, from above
@@ -50,82 +56,110 @@ class Search(NamedTuple):
     pulls: Count  # rounds of this pull, counting the next; zero while relaxed
     attempts: Count  # finished pulls
     failures: Count  # finished pulls since the plan last improved
+    polishes: Count
+
+
+class Search(NamedTuple):
+    point: Point
+    relaxed: Point  # where the relaxation is to resume
+    best: Point  # the cheapest valid plan, and the multipliers of the highest bound
+    pump: Pump
+    rhs: Float[Array, "row lane"]
+    tally: Tally
 
 
 def choose(condition: Array, new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
 
 
-def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
-    """A price is about one wage and a variable about one team, so the penalty starts near their ratio."""
-    demand, heads = form.rows.demand, form.columns.headcount
-    needed = total(abs(rhs[demand.span])) / demand.size
-    present = form.lower[heads.start : heads.start + heads.entities].sum() / demand.entities
-    return 4 / larger(larger(needed, present), 4)
-
-
 def begin(form: Form, rhs: Float[Values, "row lane"], start: Point | None) -> Search:
-    xp, lanes = namespace(form, rhs), rhs.shape[1]
-    zeros, none = xp.zeros((len(form.cost), lanes), rhs.dtype), xp.zeros(lanes, rhs.dtype)
-    origin, pump, penalty = (
-        Point(zeros, xp.zeros_like(rhs)),
-        Pump(zeros, zeros, zeros),
-        first_penalty(form, rhs),
+    pump, penalty = idle_pump(form, rhs), first_penalty(form, rhs)
+    origin, none = Point(pump.target, namespace(rhs).zeros_like(rhs)), 0 * penalty
+    tally = Tally(none + jnp.inf, none, none, penalty, penalty / 2, *[none] * 6)
+    return Search(origin if start is None else start, origin, origin, pump, rhs, tally)
+
+
+def _keep_best(form: Form, effort: Effort, search: Search, rounded: Candidate) -> Search:
+    tally, y = search.tally, sharpen(form, *search.point)
+    bound = certify(form, y, search.rhs, safe=False)
+    cheaper, higher = rounded.cost < tally.cost, bound > tally.bound
+    return search._replace(
+        best=Point(jnp.where(cheaper, rounded.plan, search.best.x), jnp.where(higher, y, search.best.y)),
+        tally=tally._replace(
+            cost=jnp.where(cheaper, rounded.cost, tally.cost),
+            bound=jnp.where(higher, bound, tally.bound),
+            failures=jnp.where(rounded.cost < tally.cost * (1 - effort.gap / 10), 0, tally.failures),
+        ),
     )
-    figures = none + xp.inf, none, none, penalty, penalty / 2
-    return Search(origin if start is None else start, origin, origin, pump, rhs, *figures, *[none] * 5)
+
+
+def _change_phase(form: Form, temper: Temper, effort: Effort, search: Search, rounded: Candidate) -> Search:
+    """Starts a pull where the relaxation has converged, and ends one that has nothing more to give."""
+    tally = search.tally
+    pulled, allowed = tally.pulls > 0, effort.gap * tally.ceiling
+    converged = tally.ceiling - tally.bound <= allowed / jnp.minimum(1 + tally.attempts, 4)
+    starts = ~pulled & (converged | (tally.relaxes >= effort.relax_rounds))
+    pulls = jnp.where(starts | pulled, tally.pulls + 1, 0)
+    pump, at_rest = tighten(form, temper, search.pump, search.point.x, rounded, tally.rounds, pulls)
+    only_bound_lags = tally.cost - tally.ceiling < allowed / 4
+    ends = pulled & (at_rest | only_bound_lags | (tally.pulls >= effort.pull_rounds))
+    return search._replace(
+        point=choose(ends, search.relaxed, search.point),
+        relaxed=choose(starts, search.point, search.relaxed),
+        pump=choose(ends, idle_pump(form, search.rhs), pump),
+        tally=tally._replace(
+            relaxes=jnp.where(pulled, 0, tally.relaxes),
+            pulls=jnp.where(ends, 0, pulls),
+            attempts=tally.attempts + ends,
+            failures=tally.failures + ends,
+        ),
+    )
+
+
+def _polish(
+    temper: Temper, start: Point, reached: Search, following: Search, finished: Array
+) -> tuple[Search, Bool[Array, " lane"]]:
+    """Keeps a finished lane on, with its best plan's staffing pinned, until shared time is divided exactly."""
+    tally = reached.tally
+    polishing = tally.polishes > 0
+    begins = finished & ~polishing & jnp.isfinite(tally.cost)
+    pinned = reached._replace(
+        point=Point(jnp.where(begins, reached.best.x, reached.point.x), reached.point.y),
+        pump=pinned_to(temper, reached.pump, reached.best.x),
+        tally=tally._replace(pulls=tally.pulls + 1, polishes=tally.polishes + 1),
+    )
+    moved = total(abs(reached.point.x - start.x) - 4 * jnp.finfo(start.x.dtype).eps * start.x)
+    done = jnp.where(polishing, (moved < _STILL) | (tally.polishes >= _POLISH_ROUNDS), finished & ~begins)
+    return choose(begins | polishing, pinned, following), done
 
 
 def next_round(
     form: Form, temper: Temper, effort: Effort, search: Search
 ) -> tuple[Search, Bool[Array, " lane"]]:
     """The search one round on, and which lanes are finished."""
-    rhs, pulled, rounds = search.rhs, search.pulls > 0, search.rounds + 1
-    # A pull moves single people whatever the team's size.
-    penalty = jnp.where(pulled, OPT["pen"] * jnp.sqrt(search.penalty), search.penalty)
-    tug = None if form.relaxed else pull(form, search.pump, penalty)
-    point = iterate(form, search.point, rhs, penalty, effort.steps, tug)
-    penalty = jnp.clip(rebalanced(form, penalty, search.point, point), search.least_penalty, MOST_PENALTY)
-
-    y = sharpen(form, *point)
-    bound = certify(form, y, rhs, safe=False)
-    target, plan = round_plan(form, point.x, rhs, thresholds(temper, search.pump, rounds))
-    cost, valid = appraise(form, plan, rhs)
-    cheaper, higher = valid & (cost < search.cost), bound > search.bound
-    improved = cheaper & (cost < search.cost * (1 - effort.gap / 10))
-    best = Point(jnp.where(cheaper, plan, search.best.x), jnp.where(higher, y, search.best.y))
-    cost, bound = jnp.where(cheaper, cost, search.cost), jnp.where(higher, bound, search.bound)
-
+    start, rhs, tally = search.point, search.rhs, search.tally
+    pulled = tally.pulls > 0
+    penalty = jnp.where(pulled, pulling_penalty(tally.penalty), tally.penalty)
+    point = pulled_round(form, search.pump, start, rhs, penalty, effort.steps)
+    penalty = jnp.clip(rebalanced(form, penalty, start, point), tally.least_penalty, MOST_PENALTY)
     outlay, mending = estimate(form, point, rhs)
-    ceiling = jnp.where(pulled, search.ceiling, outlay + mending)
-    allowed = effort.gap * ceiling
-    converged = ceiling - bound <= OPT["alpha"] * allowed * 0.5 ** jnp.minimum(search.attempts, 2)
-    overdue = search.relaxes >= effort.relax_rounds
-    starts = ~pulled & (converged | overdue) & (not form.relaxed)
-    pulls = jnp.where(starts | pulled, search.pulls + 1, 0)
-    pump, at_rest = tighten(form, temper, search.pump, point.x, target, pulls, rounds)
-    only_bound_lags = cost - ceiling < allowed / 4
-    ends = pulled & ((at_rest & valid) | only_bound_lags | (search.pulls >= effort.pull_rounds))
-    failures = jnp.where(improved, 0, search.failures + ends)
-
-    proven = bound >= cost * (1 - effort.gap)
-    planned = jnp.isfinite(cost)
-    exhausted = overdue if form.relaxed else failures > jnp.where(planned, 1, 4) * effort.patience
-    # The bound of an impossible scenario climbs past the cost of every point.
-    doubtful = ~planned & (rounds >= effort.doubt_rounds) & (bound > 1.02 * outlay)
-    following = search._replace(
-        point=choose(ends, search.relaxed, point),
-        relaxed=choose(starts, point, search.relaxed),
-        best=best,
-        pump=Pump(pump.target, jnp.where(ends, 0, pump.weight), jnp.where(ends, 0, pump.nudge)),
-        cost=cost,
-        bound=bound,
-        ceiling=ceiling,
-        penalty=jnp.where(pulled, search.penalty, penalty),
-        rounds=rounds,
-        relaxes=jnp.where(pulled, 0, search.relaxes + 1),
-        pulls=jnp.where(ends, 0, pulls),
-        attempts=search.attempts + ends,
-        failures=failures,
+    tally = tally._replace(
+        penalty=jnp.where(pulled, tally.penalty, penalty),
+        ceiling=jnp.where(pulled, tally.ceiling, outlay + mending),
+        rounds=tally.rounds + 1,
+        relaxes=tally.relaxes + 1,
     )
-    return following, proven | exhausted | doubtful
+    rounded = candidate(form, temper, search.pump, point.x, rhs, tally.rounds, tally.failures)
+    search = _keep_best(form, effort, search._replace(point=point, tally=tally), rounded)
+
+    tally = search.tally
+    planned, proven = jnp.isfinite(tally.cost), tally.bound >= tally.cost * (1 - effort.gap)
+    # The bound of an impossible scenario climbs past the cost of every point.
+    doubtful = ~planned & (tally.rounds >= effort.doubt_rounds) & (tally.bound > 1.02 * outlay)
+    if form.relaxed:
+        return search, proven | doubtful | (tally.rounds >= effort.relax_rounds)
+    following = _change_phase(form, temper, effort, search, rounded)
+    finished = proven | doubtful | (following.tally.failures > jnp.where(planned, 1, 4) * effort.patience)
+    if form.whole_assignment:
+        return following, finished
+    return _polish(temper, start, search, following, finished)

@@ -40,8 +40,11 @@ def effort(form: Form, gap: float | Values) -> Effort:
     if form.relaxed:
         steps = max(128, 2 * periods)
         return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, steps, 400.0, 0.0, 0.0, 12.0)
-    steps = max(32 if len(form.cost) < 200 else 64, periods // 2)
-    pull_rounds, patience = (12.0, 2.0) if form.whole_headcount else (40.0, 3.0)
+    steps = max(round(17 * periods**0.5), 48)
+    if form.whole_headcount and not form.rows.budget.entities:
+        pull_rounds, patience = 12.0, 3.0
+    else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
+        pull_rounds, patience = 25.0, 8.0 if len(form.cost) < 100 else 3.0
     return Effort(0.98 * gap + 1e-9, steps, 60.0, pull_rounds, patience, 12.0)
 
 

@@ -32,7 +32,9 @@ class Sparse(NamedTuple):
         terms = [value * _take(x, index) for index, value in zip(self.index, self.value, strict=True)]
         if self.spill is not None:
             pieces, joins = self.spill
-            terms.append(joins.fold(combine, settled(pieces.fold(combine, x))))
+            terms.append(
+                joins.fold(combine, _stored(lambda: pieces.fold(combine, x), x, len(pieces.index[0])))
+            )
         return reduce(combine, terms)
 
     def rows(self, span: slice) -> "Sparse":
@@ -42,9 +44,13 @@ class Sparse(NamedTuple):
         )
 
 
-def settled(values: Values) -> Values:
-    """Has XLA store an array, where it would otherwise compute it again inside each gather."""
-    return lax.optimization_barrier(values) if isinstance(values, jax.Array) else values
+def _stored(compute: Callable[[], Values], x: Values, rows: int) -> Values:
+    """Has XLA store a result, where it would otherwise compute it again inside every gather from it."""
+    xp = namespace(x)
+    if xp is np:
+        return compute()
+    # XLA's CPU fusion looks through an optimization barrier, but not through a branch on data.
+    return lax.cond(x[0, 0] != -xp.inf, compute, lambda: xp.zeros((rows, x.shape[1]), x.dtype))
 
 
 def _take(x: Values, index: Values) -> Values:

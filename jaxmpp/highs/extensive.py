@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmpp.model.program import Program, add_up
+from jaxmpp.model.arrays import add_up
+from jaxmpp.model.program import Program
 
 
 def extensive_form(

@@ -51,6 +51,24 @@ def route(values: Values, links: np.ndarray) -> Values:
     return values @ links
 
 
+def add_up(index: np.ndarray, values: Values, size: int) -> Values:
+    """Sums `values` into `size` bins."""
+    xp = namespace(values)
+    if xp is np:
+        return np.bincount(index, values, size).astype(float)
+    return xp.zeros(size, values.dtype).at[index].add(values)
+
+
+def extreme(op: str, index: np.ndarray, values: Values, size: int, start: float) -> Values:
+    """The "max" or "min" of the values in each of `size` bins."""
+    xp = namespace(values)
+    bins = xp.full(size, start, values.dtype)
+    if xp is not np:
+        return getattr(bins.at[index], op)(values)
+    getattr(np, f"{op}imum").at(bins, index, values)
+    return bins
+
+
 def scan(step: Callable, carry: Any, inputs: Any, reverse: bool = False) -> tuple[Any, Any]:
     """`lax.scan`, or the same loop in NumPy where nothing is a JAX array."""
     if namespace(carry, inputs) is jnp:

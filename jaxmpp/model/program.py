@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import rules
-from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.arrays import Values, add_up, namespace
 from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.linear import ABSENT, Linear
 from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory
@@ -102,14 +102,6 @@ def shortfall_program(problem: Problem) -> tuple[Problem, Program]:
     program = build_program(lenient)
     cost = program.cost * (np.arange(len(program.cost)) >= program.columns["shortage"].start)
     return lenient, replace(program, cost=cost, offset=0 * program.offset)
-
-
-def add_up(index: np.ndarray, values: Values, size: int) -> Values:
-    """Sums `values` into `size` bins."""
-    xp = namespace(values)
-    if xp is np:
-        return np.bincount(index, values, size).astype(float)
-    return xp.zeros(size, values.dtype).at[index].add(values)
 
 
 def _column_blocks(problem: Problem) -> dict[str, Block]:

@@ -85,7 +85,7 @@ class _Hedger:
         plans, self.bound = JointSearch(engine, self.problem.demand, self.commit, self.risk).run()
         self.consider(plans[0], plans, "jax")
         if np.isnan(self.objective) and self.options.seconds_left:
-            lenient = Engine(*shortfall_program(self.problem), self.options, engine.runner.dtype)
+            lenient = Engine(*shortfall_program(self.problem), self.options, engine)
             evenly = self.risk._replace(level=0.0)
             _, least_shortfall = JointSearch(lenient, self.problem.demand, self.commit, evenly).run()
             self.bound = inf if least_shortfall > TOLERANCE * len(self.program.rhs) else self.bound

@@ -10,9 +10,12 @@ from jaxmpp.model import Plan
 from jaxmpp.model.verify import TOLERANCE
 from jaxmpp.solution import Presentable, Solution, json_number, relative_gap
 
+_NEGLIGIBLE = 1e-6  # a share of demand
+
 
 def _coverage(scenarios: Solution, weights: np.ndarray) -> Float[np.ndarray, "period task"]:
-    return np.tensordot(weights, scenarios.plan.shortage <= TOLERANCE, 1)
+    covered = scenarios.plan.shortage <= TOLERANCE + _NEGLIGIBLE * scenarios.problem.demand
+    return np.average(covered, 0, weights)
 
 
 def _by_task(scenarios: Solution, table: np.ndarray) -> dict[str, list[float | None]]:
