@@ -68,7 +68,7 @@ def canonical_form(
     state_matrix, control_matrix = transition_matrices(problem)
 
     def inflow(t: Array, u: dict[str, Array], xi: Array) -> Array:
-        moved = route(u["staffing"], control_matrix.T[: len(u["staffing"])])
+        moved = jnp.matmul(control_matrix[:, : len(u["staffing"])], u["staffing"], precision="highest")
         return moved if problem.leavers is None else moved.at[:workers].add(-problem.leavers[t])
 
     def cost(t: Array | int, x: Array, u: dict[str, Array]) -> Array:
