@@ -1,0 +1,58 @@
+"""Hedging by the engine against HiGHS on the extensive form, both at a gap of 0.3%.
+
+python bench/hedging.py [--scenarios 256] [--commit 3 24] [--seconds 600]
+"""
+
+import argparse
+
+import numpy as np
+from measuring import fresh, machine, print_table, timed
+from problems import with_contractors, workforce
+
+import jaxmpp
+from jaxmpp.highs.extensive import extensive_form
+from jaxmpp.highs.solver import model_of
+from jaxmpp.model.program import build_program
+from jaxmpp.options import cores
+
+GAP = 3e-3
+
+
+def ours(problem: jaxmpp.Problem, commit: int) -> tuple[float, float, float, float]:
+    def run() -> jaxmpp.Hedge:
+        return jaxmpp.hedge(problem, commit=commit, method="jax", gap=GAP, compare=False)
+
+    (cold, _), (warm, hedge) = timed(run), timed(run)
+    return cold, warm, hedge.objective, hedge.gap
+
+
+def highs(problem: jaxmpp.Problem, commit: int, seconds: float) -> tuple[float, float, float]:
+    count = len(problem.demand)
+    joint, _ = extensive_form(build_program(problem), problem.demand, commit, np.full(count, 1 / count), 0)
+    model = model_of(joint, joint.rhs, relax=False)
+    for option, value in {"mip_rel_gap": GAP, "time_limit": seconds, "threads": cores()}.items():
+        model.setOptionValue(option, value)
+    took, _ = timed(model.run)
+    return took, model.getInfo().objective_function_value, model.getInfo().mip_gap
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenarios", type=int, default=256)
+    parser.add_argument("--commit", type=int, nargs="+", default=[3, 24])
+    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    print(machine(), "\n")
+    problem, rows = with_contractors(workforce("medium", arguments.seed, arguments.scenarios)), []
+    for commit in arguments.commit:
+        cold, warm, cost, gap = fresh(ours, problem, commit)
+        took, their_cost, their_gap = fresh(highs, problem, commit, arguments.seconds)
+        times = f"{warm:.2f} s", f"{cold:.1f} s", f"{took:.0f} s", f"{took / warm:,.0f}x"
+        rows.append([commit, *times, f"{gap:.2%}", f"{their_gap:.2%}", f"{their_cost / cost - 1:+.2%}"])
+    header = ["Committed periods", "jaxmpp, warm", "Cold", "HiGHS", "Speed-up", "Proven gap", "HiGHS's gap"]
+    print_table([*header, "HiGHS's cost over ours"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""The solvers that jaxmpp is measured against, each used as well as we know how."""
+
+import time
+
+import numpy as np
+from measuring import in_fresh_processes, timed
+
+from jaxmpp import Problem
+from jaxmpp.highs import build_model
+from jaxmpp.model.program import build_program
+from jaxmpp.options import cores
+
+HIGHS_SECONDS = 60.0
+
+
+def highs_loop(problem: Problem, gap: float, relax: bool = False) -> tuple[float, np.ndarray]:
+    """Seconds and costs on one core. The model is built once, outside the time; only its demand changes.
+
+    On small problems the relaxation is tried first, warm, since it is often whole already.
+    """
+    program = build_program(problem)
+    rows = np.arange(len(program.rhs), dtype=np.int32)[program.rows["demand"].span]
+    relaxed, whole = (build_model(program, problem.demand[0], flag) for flag in (True, False))
+    for highs in (relaxed, whole):
+        for option, value in {"threads": 1, "mip_rel_gap": gap}.items():
+            highs.setOptionValue(option, value)
+    whole.setOptionValue("time_limit", HIGHS_SECONDS)
+
+    def cost_by(highs: object, demand: np.ndarray) -> float:
+        highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), program.rhs_for(demand)[rows])
+        highs.run()
+        return highs.getObjectiveValue() if highs.getInfo().primal_solution_status == 2 else np.inf
+
+    def cost_of(demand: np.ndarray) -> float:
+        if relax or len(program.cost) < 2000:
+            cost, x = cost_by(relaxed, demand), np.array(relaxed.getSolution().col_value)
+            if relax or abs(x - np.rint(x)).max() < 1e-6:
+                return cost
+        whole.clearSolver()
+        return cost_by(whole, demand)
+
+    return timed(lambda: np.array([cost_of(demand) for demand in problem.demand]))
+
+
+def highs_on_all_cores(problem: Problem, gap: float, relax: bool = False) -> tuple[float, np.ndarray]:
+    """Seconds a scenario with one process a core and a perfect balance of work, and the costs."""
+    shares = np.array_split(np.arange(len(problem.demand)), min(cores(), len(problem.demand)))
+    seconds, costs = zip(
+        *in_fresh_processes(highs_loop, [(problem.subset(s), gap, relax) for s in shares]), strict=True
+    )
+    return sum(seconds) / cores() / len(problem.demand), np.concatenate(costs)
+
+
+def mpax_relaxations(problem: Problem, sparse: bool) -> tuple[float, np.ndarray]:
+    """Warm seconds a scenario and costs from MPAX's r2HPDHG under `vmap`, at its default tolerance of 1e-4."""
+    import jax
+    import jax.numpy as jnp
+    from jax.experimental.sparse import BCOO
+    from mpax import create_lp, r2HPDHG
+
+    program = build_program(problem)
+    matrix = np.zeros((len(program.rhs), len(program.cost)), np.float32)
+    np.add.at(matrix, (program.row, program.column), program.value)
+    store = BCOO.fromdense if sparse else jnp.asarray
+    equal, unit = program.equality, problem.wage.mean()
+    equalities, inequalities = store(matrix[equal]), store(-matrix[~equal])
+    cost, lower, upper = map(jnp.asarray, (program.cost / unit, program.lower, program.upper))
+
+    @jax.jit
+    @jax.vmap
+    def solve(rhs: jax.Array) -> jax.Array:
+        lp = create_lp(cost, equalities, rhs[equal], inequalities, -rhs[~equal], lower, upper, sparse)
+        return cost @ r2HPDHG(iteration_limit=50_000).optimize(lp).primal_solution
+
+    rhs = jnp.asarray(np.array([program.rhs_for(demand) for demand in problem.demand]))
+    compiled = solve.lower(rhs).compile()
+    began = time.perf_counter()
+    costs = np.asarray(compiled(rhs), float) * unit + program.offset
+    return (time.perf_counter() - began) / len(rhs), costs

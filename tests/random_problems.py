@@ -1,0 +1,132 @@
+"""Seeded small problems. A recipe fixes the structure, so that many draws of numbers share one compilation."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+import jaxmpp
+from jaxmpp.highs import build_model
+from jaxmpp.model.program import build_program
+from jaxmpp.model.verify import verify
+
+WORKER_KEYS = ("attrition", "leavers", "min_headcount", "max_headcount", "max_dismiss_share", "max_overtime")
+ALL_KEYS = (
+    *WORKER_KEYS,
+    "rates",
+    "shortage_cost",
+    "budget",
+    "max_start_share",
+    "trainee_output",
+    "trainee_wage",
+)
+
+
+class Recipe(NamedTuple):
+    periods: int
+    skills: tuple  # for each type, its tasks
+    courses: tuple = ()  # (from or None, to, duration)
+    keys: tuple = ()
+    assignment: str | None = None
+
+
+RECIPES = {
+    "no courses": Recipe(5, ((0,), (1,), (0, 1))),
+    "one period": Recipe(1, ((0,), (0, 1)), ((0, 1, 1),)),
+    "instant and endless courses": Recipe(4, ((0,), (1,), (0, 1)), ((0, 2, 0), (1, 2, 6), (2, 0, 1))),
+    "recruits, bounds and shortage": Recipe(
+        5,
+        ((0, 1), (1, 2)),
+        ((None, 0, 2), (0, 1, 1)),
+        ("leavers", "min_headcount", "max_headcount", "shortage_cost"),
+    ),
+    "hours": Recipe(5, ((0,), (0, 1)), ((None, 0, 1), (0, 1, 2)), ("attrition", "rates", "trainee_output")),
+    "every key": Recipe(4, ((0,), (1,), (0, 1)), ((None, 0, 1), (0, 2, 1), (1, 2, 0)), ALL_KEYS),
+    "whole people with overtime": Recipe(
+        4, ((0,), (0, 1)), ((0, 1, 1),), ("max_overtime", "budget", "max_dismiss_share", "rates"), "whole"
+    ),
+}
+TINY = Recipe(3, ((0,), (0, 1)), ((0, 1, 0),))
+
+
+def draw(recipe, seed, scenarios=6, most=None):
+    """Each draw has its own mood: costs may be zero, limits absent, demand fractional or impossible."""
+    random = np.random.default_rng(seed)
+    periods, uses = recipe.periods, set(recipe.keys).__contains__
+    tasks = [f"task{j}" for j in range(max(map(max, recipe.skills)) + 1)]
+    unit, free_share, unlimited_share = 10.0 ** random.integers(-1, 6), *random.choice([0, 0, 0.3, 1], 2)
+
+    def series(low, high, digits=2):
+        return np.round(random.uniform(low, high, periods if random.random() < 0.3 else None), digits)
+
+    def costs(**ranges):
+        return {
+            key: np.multiply(series(*span), unit * (random.random() >= free_share))
+            for key, span in ranges.items()
+        }
+
+    def limits(*keys):
+        return {key: most or series(0, 4, 0) for key in keys if most or random.random() >= unlimited_share}
+
+    def sometimes(first, **values):
+        return {key: value for key, value in values.items() if uses(key) and (first or random.random() < 0.6)}
+
+    workers, training = {}, {}
+    for number, skills in enumerate(recipe.skills):
+        names = [tasks[j] for j in skills]
+        rates = {name: round(random.uniform(0.6, 1.6), 1) for name in names}
+        worker = {
+            "tasks": rates if uses("rates") else names,
+            "initial": int(random.integers(2, 3 if most else 6)),
+        }
+        worker |= costs(wage=(1, 2), hire_cost=(0, 3), dismiss_cost=(0, 3), overtime_cost=(1, 4))
+        worker |= limits("max_hire", "max_dismiss")
+        if len(names) > 1 and random.random() < 0.5:
+            worker["max_assign"] = {names[0]: series(1, 4, 0)}
+        worker |= sometimes(number == 0, attrition=series(0, 0.2), leavers=series(0, 0.7, 0))
+        worker |= sometimes(number == 0, min_headcount=series(0, 2, 0), max_headcount=series(5, 9, 0))
+        worker |= sometimes(number == 0, max_dismiss_share=series(0.1, 0.6), max_overtime=series(0, 0.5))
+        workers[f"type{number}"] = worker
+    for number, (origin, destination, duration) in enumerate(recipe.courses):
+        course = {"to": f"type{destination}", "duration": duration} | costs(cost=(0, 1)) | limits("max_start")
+        course["in_progress"] = random.integers(0, 2, duration).tolist()
+        if origin is not None:
+            course |= {"from": f"type{origin}"} | sometimes(True, max_start_share=series(0.2, 0.8))
+        if uses("trainee_wage") or origin is None:
+            course |= costs(wage=(0.3, 1))
+        if uses("trainee_output"):
+            course["output"] = {tasks[0]: round(random.uniform(-0.4, 0.5), 1)}
+        training[f"course{number}"] = course
+
+    demand = random.uniform(0, 3 if most else 5, (scenarios, periods, len(tasks)))
+    demand[:, 0] *= 0.4
+    demand[-1, random.integers(periods), 0] += 30
+    return jaxmpp.Problem(
+        tasks={task: sometimes(task == tasks[-1], shortage_cost=unit * 5) for task in tasks},
+        workers=workers,
+        training=training,
+        demand=demand if random.random() < 0.5 else np.rint(demand),
+        assignment=recipe.assignment,
+        budget=unit * random.uniform(15, 40) if uses("budget") else None,
+    )
+
+
+def highs_optimum(problem, demand, relax=False):
+    """Infinite if there is no plan."""
+    highs = build_model(build_program(problem), demand, relax)
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_abs_gap", 0.0)
+    highs.run()
+    return highs.getObjectiveValue() if highs.getInfo().primal_solution_status == 2 else np.inf
+
+
+def enumerated_optimum(problem, demand):
+    """Tries every plan of a TINY problem with limits of one, by replay alone."""
+    moves = np.array(list(itertools.product([0.0, 1.0], repeat=10))).reshape(-1, 2, 5)
+    staffing = {"hire": moves[..., :2], "dismiss": moves[..., 2:4], "train": moves[..., 4:]}
+    heads = jaxmpp.simulate(problem, jaxmpp.Plan(problem, **staffing)).headcount
+    # Assignments cost nothing, so the generalists who are not needed on the first task take the second.
+    first = np.maximum(np.ceil(demand[:, 0]) - heads[..., 0], 0)
+    assign = np.stack([heads[..., 0], first, heads[..., 1] - first], -1)
+    valid, cost = verify(problem, jaxmpp.Plan(problem, assign=assign, **staffing), demand)
+    return cost[valid].min(initial=np.inf)
