@@ -20,6 +20,8 @@ from jaxmpp.solution import Diagnosis, Solution, relative_gap, statuses
 if TYPE_CHECKING:
     from jaxmpp.highs.fallback import Fallback
 
+_CPET_SCENARIOS = 4
+
 
 @dataclass
 class Ledger:
@@ -131,10 +133,14 @@ class Solver:
     def _run_cpet(self, ledger: Ledger) -> None:
         from jaxmpp import cpet
 
-        deadline = None if self.options.time_limit is None else time.monotonic() + self.options.seconds_left
-        ledger.offer(
-            np.arange(len(ledger.cost)), cpet.solve(ledger.problem, seed=self.options.seed, deadline=deadline)
-        )
+        # A few scenarios at a time, so that Ctrl-C need not wait for the whole batch.
+        for rows in np.array_split(np.arange(len(ledger.cost)), -(-len(ledger.cost) // _CPET_SCENARIOS)):
+            left = self.options.seconds_left
+            if left or rows[0] == 0:
+                deadline = None if left == inf else time.monotonic() + left
+                ledger.offer(
+                    rows, cpet.solve(ledger.problem.subset(rows), seed=self.options.seed, deadline=deadline)
+                )
 
     def _examine(self, ledger: Ledger, y: np.ndarray) -> None:
         """Proves scenarios without a plan impossible, or else searches them again without giving up early."""

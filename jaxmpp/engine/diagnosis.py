@@ -77,7 +77,7 @@ def contradiction(problem: Problem, program: Program, whole: bool) -> Diagnosis 
         )
     for t, w in np.argwhere(heads.table(lower) > capacity + TOLERANCE)[:1]:
         least = f"{'min_headcount' if t else 'initial'} of {problem.workers[w]}"
-        names = (least, f"max_assign of {problem.workers[w]}")
+        names: tuple[str, ...] = (least, f"max_assign of {problem.workers[w]}")
         return Diagnosis(
             f"No plan exists: in period {labels[t]}, {least} is more than its max_assign allows.", None, names
         )

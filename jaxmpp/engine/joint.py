@@ -29,7 +29,6 @@ _RELAX_ROUNDS = 150
 _PULL_ROUNDS = 40
 _PATIENCE = 2
 _LEAST_LANES = 16
-OPT = dict(eta=0.3, opt=1.0, dec=0.5, log=0)
 
 
 class Sharing(NamedTuple):
@@ -111,7 +110,7 @@ class JointSearch:
         self._penalty = self._least_penalty = float(start.tally.penalty.mean())
         # A scenario whose demand must be met keeps some weight, or nothing would carry its prices.
         self._floor = 1e-4 if np.isinf(form.above.room[form.rows.demand.span]).all() else 0.02
-        self._last_costs: np.ndarray | None = None
+        self._last_lead: np.ndarray | None = None
         self._rounds, self._bound, self._proof, self._ceiling = 0, 0.0, (start.point.y, self._sharing), np.inf
         self._objective, self._plans = np.inf, start.point.x
 
@@ -133,12 +132,6 @@ class JointSearch:
         if objective < self._objective or np.isinf(self._objective):
             self._objective, self._plans = np.fmin(objective, self._objective), found.best.x
         point_cost = (outlay + mending).astype(float)
-        if OPT["log"]:
-            print(
-                self._rounds,
-                pulls,
-                f"{penalty:.3g} {self._bound:.6g} {self.risk.of(point_cost):.6g} {objective:.6g} {self._objective:.6g}",
-            )
         self._reweigh(point_cost)
         return found, self.risk.of(point_cost), bool(at_rest.all())
 
@@ -147,9 +140,9 @@ class JointSearch:
         if self.risk.level == 0 or cost.std() == 0:
             return
         lead = (cost - cost.mean()) / cost.std()
-        ahead = lead if self._last_costs is None else lead + OPT["opt"] * (lead - self._last_costs)
-        self._last_costs = lead
-        step = OPT["eta"] / self._rounds ** OPT["dec"] * self.risk.most_weight
+        ahead = lead if self._last_lead is None else 2 * lead - self._last_lead
+        self._last_lead = lead
+        step = self.risk.most_weight / self._rounds
         weights = self.risk.nearest_weights(self._sharing.weights[: self.count] + step * ahead, self._floor)
         self._sharing = self._sharing._replace(weights=self._padded(weights))
 

@@ -1,5 +1,6 @@
 """Arithmetic on (variable, lane) arrays, in the forms that compile well."""
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -20,6 +21,11 @@ def smaller(a: Values, b: Values) -> Values:
 
 def clip(values: Values, lower: Values, upper: Values) -> Values:
     return smaller(larger(values, lower), upper)
+
+
+def stored(values: Values) -> Values:
+    """Has XLA keep an array, where it would otherwise compute it again in each kernel that reads it."""
+    return jax.lax.optimization_barrier(values) if isinstance(values, jax.Array) else values
 
 
 def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:

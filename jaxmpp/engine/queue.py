@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Point
 from jaxmpp.engine.pump import Temper
-from jaxmpp.engine.search import Effort, Search, begin, choose, next_round
+from jaxmpp.engine.search import Effort, Search, begin, next_round, restarted
 from jaxmpp.model.arrays import Values, namespace
 
 
@@ -70,7 +70,7 @@ def _fill(form: Form, queue: Queue, progress: Progress) -> Progress:
     start = None if queue.start is None else Point(*map(loaded, queue.start))
     fresh = begin(form, form.rhs_for(loaded(queue.demand)), start)
     taken = jnp.minimum(progress.taken + idle.sum(dtype=jnp.int32), queue.count)
-    return Progress(choose(idle, fresh, progress.search), slot, taken, progress.results)
+    return Progress(restarted(progress.search, fresh, idle), slot, taken, progress.results)
 
 
 def advance(

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Pool, unpooled
 from jaxmpp.engine.lanes import clip, flat, larger, smaller, table
+from jaxmpp.model.arrays import scan
 from jaxmpp.model.program import Block
 from jaxmpp.model.verify import TOLERANCE
 
@@ -50,7 +50,7 @@ def _follow(form: Form, wanted: Series, least: Series, inflow: Series) -> tuple[
 
     first = jnp.broadcast_to(table(heads, form.lower[heads.span])[0], wanted.shape[1:])
     limits = staffing.most_hires, staffing.most_dismissals, staffing.dismiss_share
-    _, (later, net) = lax.scan(period, first, (wanted, least, inflow, staffing.staying, *limits))
+    _, (later, net) = scan(period, first, (wanted, least, inflow, staffing.staying, *limits))
     return (flat(jnp.concatenate([first[None], later]))), flat(net)
 
 
@@ -63,19 +63,19 @@ def _in_good_time(form: Form, least: Series, inflow: Series) -> Series:
         return jnp.where(staying > 0, (least - inflow - hires) / staying, 0), least
 
     series = least, inflow, form.staffing.staying, form.staffing.most_hires
-    return lax.scan(period, jnp.zeros(least.shape[1:], least.dtype), series, reverse=True)[1]
+    return scan(period, jnp.zeros(least.shape[1:], least.dtype), series, reverse=True)[1]
 
 
 def _split(form: Form, capacity: Lanes, assign: Lanes, threshold: Lanes) -> Lanes:
     """Assignments near `assign` that add up to each type's capacity."""
     staffing = form.staffing
-    base = (jnp.floor(assign + 1e-3)) if form.whole_assignment else assign
+    base = jnp.floor(assign + 1e-3) if form.whole_assignment else assign
     spare = capacity - staffing.team @ base
     appetite = larger(assign - base, 0) + 1e-3 if form.whole_assignment else base + 1e-9
     room = clip(form.upper[form.columns.assign.span] - base, 0, 1)
     claim = jnp.where(staffing.member @ spare > 0, appetite * room, base)
     claims = staffing.team @ claim
-    rate = staffing.member @ (jnp.where(claims > 0, spare / claims, 0))
+    rate = staffing.member @ jnp.where(claims > 0, spare / claims, 0)
     if not form.whole_assignment:
         return base + rate * claim
     # Rounding running totals keeps the sum whole.
@@ -83,18 +83,21 @@ def _split(form: Form, capacity: Lanes, assign: Lanes, threshold: Lanes) -> Lane
     return base + jnp.floor(rate * (before + claim) + offset) - jnp.floor(rate * before + offset)
 
 
-def _overtime(form: Form, present: Lanes, assign: Lanes, affordable: Callable[[Lanes], Lanes]) -> Lanes:
-    """The overtime that `assign` calls for, within its limit and the budget."""
-    if form.staffing.overtime_share is None:
+def _overtime(form: Form, present: Lanes, assign: Lanes, overspend: Callable[[Lanes], Lanes] | None) -> Lanes:
+    """The overtime that `assign` calls for, within its limit, and cut by what would pass the budget."""
+    staffing, block = form.staffing, form.columns.overtime
+    if staffing.overtime_share is None:
         return jnp.zeros_like(present)
-    most = present * form.staffing.overtime_share
-    overtime = affordable(clip(form.staffing.team @ assign - present, 0, most))
+    most = present * staffing.overtime_share
+    overtime = clip(staffing.team @ assign - present, 0, most)
+    if overspend is not None:
+        over, pay = overspend(overtime), table(block, overtime * staffing.overtime_cost).sum(1)
+        kept = jnp.where(pay > over, 1 - (1 + 1e-6) * over / pay, pay == 0)
+        overtime = flat(table(block, overtime) * larger(kept, 0)[:, None])
     if not form.whole_assignment:
         return overtime
-    capacity = clip(
-        jnp.rint(present + overtime), jnp.ceil(present - SLIVER), jnp.floor(present + most + SLIVER)
-    )
-    return larger(capacity - present, 0)
+    fewest, fullest = jnp.ceil(present - SLIVER), jnp.floor(present + most + SLIVER)
+    return larger(clip(jnp.rint(present + overtime), fewest, fullest) - present, 0)
 
 
 def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool = unpooled) -> Rounded:
@@ -113,20 +116,15 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
         given = [moves, train, *blocks]
         return jnp.concatenate([*given, jnp.zeros((len(x) - sum(map(len, given)), lanes), x.dtype)])
 
-    def staffed(headcount: Lanes, assign: Lanes, moves: Array = fixed_moves) -> Lanes:
-        def affordable(overtime: Lanes) -> Lanes:
-            if not rows.budget.entities:
-                return overtime
+    def staffed(headcount: Lanes, assign: Lanes, moves: Array = fixed_moves, budgeted: bool = False) -> Lanes:
+        def overspend(overtime: Lanes) -> Lanes:
             over = _miss(form, rows.budget, vector(headcount, assign, overtime, moves=moves), rhs)
-            over = larger(over - form.above.room[rows.budget.span], 0) / form.row_scale[rows.budget.span]
-            pay = table(columns.overtime, overtime * staffing.overtime_cost).sum(1)
-            kept = jnp.where(pay > over, 1 - (1 + 1e-6) * over / pay, pay == 0)
-            return flat(table(columns.overtime, overtime) * larger(kept, 0)[:, None])
+            return larger(over - form.above.room[rows.budget.span], 0) / form.row_scale[rows.budget.span]
 
         present = staffing.splitter @ headcount
-        overtime = _overtime(form, present, assign, affordable)
+        overtime = _overtime(form, present, assign, overspend if budgeted else None)
         capacity = jnp.rint(present + overtime) if form.whole_assignment else present + overtime
-        assign = _split(form, capacity, assign, (staffing.splitter @ threshold[heads.span]))
+        assign = _split(form, capacity, assign, staffing.splitter @ threshold[heads.span])
         return vector(headcount, assign, overtime[: columns.overtime.size], moves=moves)
 
     inflow = -table(rows.dynamics, _miss(form, rows.dynamics, vector(), rhs))
@@ -136,7 +134,7 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     draft = staffed(headcount, x[columns.assign.span])
 
     allowed = (form.above.room + SLIVER * form.row_scale)[rows.demand.span]
-    extra = staffing.reinforce @ (larger(_miss(form, rows.demand, draft, rhs) - allowed, 0))
+    extra = staffing.reinforce @ larger(_miss(form, rows.demand, draft, rhs) - allowed, 0)
     extra = jnp.ceil(extra) if form.whole_assignment else extra
     extra_assign = extra[heads.size :]
     extra_heads = extra[: heads.size] + staffing.splitter_back @ (staffing.team @ extra_assign)
@@ -146,7 +144,7 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     moves = fixed_moves + jnp.concatenate(
         [larger(net, 0)[: columns.hire.size], larger(-net, 0)[: columns.dismiss.size]]
     )
-    plan = staffed(headcount, (draft[columns.assign.span] + extra_assign), moves)
+    plan = staffed(headcount, draft[columns.assign.span] + extra_assign, moves, budgeted=rows.budget.size > 0)
     if form.whole_headcount:
         return Rounded(nearest, plan)
     assign = (nearest if form.whole_assignment else draft)[columns.assign.span]

@@ -1,7 +1,7 @@
 """Runs the compiled loop on all local devices, in slices short enough to notice a time limit or Ctrl-C."""
 
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from threading import Lock
 from typing import Any
 
@@ -16,9 +16,8 @@ from jaxmpp.options import Options
 
 # Variable-steps in a slice: a fraction of a second.
 _SLICE = 4e8
-# Each core has a queue of its own, so splitting one small loop over the cores would only add waiting.
-# Level 1 compiles a quarter sooner to loops that run as fast.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_backend_optimization_level": 1}
+# From this many variables, one pass over a tile is long enough to be worth splitting over the cores.
+_LONG_PASS = 10_000
 _compiling = Lock()
 _compiled: dict[Any, Any] = {}
 
@@ -28,15 +27,29 @@ def _advance_shard(job: Job, queue: Queue, progress: Progress, rounds: Any, last
     return jax.tree.map(lambda shard: shard[None], advance(job, queue, progress, rounds, last))
 
 
-@cache
-def sharded_advance(mesh: Mesh, platform: str) -> Any:
-    """`advance` with a leading device axis on the queue and the progress. Devices never wait for each other."""
+def _cpu_options(size: int) -> dict[str, Any]:
+    """Keeps `lanes.stored` in force, and each core on its own queue. Level 1 compiles sooner and runs as fast."""
+    passes = ["cse_barrier_expander", *(["cpu-parallel-task-assigner"] if size < _LONG_PASS else [])]
+    return {
+        "xla_disable_hlo_passes": ",".join(passes),
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }
+
+
+def _compile(mesh: Mesh, platform: str, arguments: tuple) -> Any:
+    """`advance` with a leading device axis on the queue and the progress. No device waits for another."""
     each, every = PartitionSpec("device"), PartitionSpec()
     loop: Callable = _advance_shard
     if mesh.size > 1:
         specs = every, each, each, every, every
         loop = jax.shard_map(loop, mesh=mesh, in_specs=specs, out_specs=each, check_vma=False)
-    return jax.jit(loop, donate_argnums=2, compiler_options=_CPU_OPTIONS if platform == "cpu" else None)
+    lowered = jax.jit(loop, donate_argnums=2).lower(*arguments)
+    if platform == "cpu":
+        # These options only add speed, and another release of XLA may not know them.
+        with suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(_cpu_options(len(arguments[0].form.cost)))
+    return lowered.compile()
 
 
 class Runner:
@@ -89,5 +102,5 @@ class Runner:
         key = self.mesh, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         with _compiling:
             if key not in _compiled:
-                _compiled[key] = sharded_advance(self.mesh, self.platform).lower(*arguments).compile()
+                _compiled[key] = _compile(self.mesh, self.platform, arguments)
             return _compiled[key]

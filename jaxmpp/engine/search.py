@@ -75,8 +75,17 @@ def choose(condition: Array, new: Any, old: Any) -> Any:
 def begin(form: Form, rhs: Float[Values, "row lane"], start: Point | None) -> Search:
     pump, penalty = idle_pump(form, rhs), first_penalty(form, rhs)
     origin, none = Point(pump.target, namespace(rhs).zeros_like(rhs)), 0 * penalty
-    tally = Tally(none + jnp.inf, none, none, penalty, penalty / 2, *[none] * 6)
+    tally = Tally(none + jnp.inf, none - 1, none, penalty, penalty / 2, *[none] * 6)
     return Search(origin if start is None else start, origin, origin, pump, rhs, tally)
+
+
+def restarted(search: Search, fresh: Search, lanes: Bool[Array, " lane"]) -> Search:
+    """Begins these lanes again. What is always written before it is read is left as it lies."""
+    point, pump, tally = choose(
+        lanes, (fresh.point, fresh.pump, fresh.tally), (search.point, search.pump, search.tally)
+    )
+    pump = pump._replace(target=search.pump.target)
+    return search._replace(point=point, pump=pump, rhs=fresh.rhs, tally=tally)
 
 
 def _keep_best(form: Form, effort: Effort, search: Search, rounded: Candidate) -> Search:
@@ -106,7 +115,7 @@ def _change_phase(form: Form, temper: Temper, effort: Effort, search: Search, ro
     return search._replace(
         point=choose(ends, search.relaxed, search.point),
         relaxed=choose(starts, search.point, search.relaxed),
-        pump=choose(ends, idle_pump(form, search.rhs), pump),
+        pump=choose(ends, idle_pump(form, search.rhs), pump)._replace(target=pump.target),
         tally=tally._replace(
             relaxes=jnp.where(pulled, 0, tally.relaxes),
             pulls=jnp.where(ends, 0, pulls),

@@ -10,6 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Float, Int
 
+from jaxmpp.engine.lanes import stored
 from jaxmpp.model.arrays import Values, namespace
 
 # Slots are unrolled, so this bounds compilation time; longer rows spill into pieces.
@@ -18,38 +19,41 @@ _WHOLE_ROWS = lax.GatherDimensionNumbers(offset_dims=(1,), collapsed_slice_dims=
 
 
 class Sparse(NamedTuple):
-    """Row i is the sum over slots of `value[slot][i] * x[index[slot][i]]`, plus what spilled."""
+    """Row i is the sum over slots of `value[slot][i] * x[source[slot][i]]`, plus what spilled."""
 
-    index: tuple[Int[Values, "row 1"], ...]
+    source: tuple[Int[Values, "row 1"], ...]
     value: tuple[Float[Values, "row 1"], ...]
     spill: "tuple[Sparse, Sparse] | None" = None  # pieces of long rows, and how they add up
 
     def __matmul__(self, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
-        return self.fold(operator.add, x)
+        if len(self.source) == 1 and self.spill is None:
+            return self.fold(operator.add, x)
+        return stored(self.fold(operator.add, stored(x)))
 
     def fold(self, combine: Callable, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
         """The product, with `combine` in place of addition. Unused slots count as zero."""
-        terms = [value * _take(x, index) for index, value in zip(self.index, self.value, strict=True)]
+        terms = [value * _take(x, index) for index, value in zip(self.source, self.value, strict=True)]
         if self.spill is not None:
             pieces, joins = self.spill
             terms.append(
-                joins.fold(combine, _stored(lambda: pieces.fold(combine, x), x, len(pieces.index[0])))
+                joins.fold(
+                    combine, _behind_a_branch(lambda: pieces.fold(combine, x), x, len(pieces.source[0]))
+                )
             )
         return reduce(combine, terms)
 
     def rows(self, span: slice) -> "Sparse":
         spill = None if self.spill is None else (self.spill[0], self.spill[1].rows(span))
         return Sparse(
-            tuple(slot[span] for slot in self.index), tuple(slot[span] for slot in self.value), spill
+            tuple(slot[span] for slot in self.source), tuple(slot[span] for slot in self.value), spill
         )
 
 
-def _stored(compute: Callable[[], Values], x: Values, rows: int) -> Values:
-    """Has XLA store a result, where it would otherwise compute it again inside every gather from it."""
+def _behind_a_branch(compute: Callable[[], Values], x: Values, rows: int) -> Values:
+    """As `stored`, but also inside a user's `jit`, where some JAX versions drop barriers before fusing."""
     xp = namespace(x)
     if xp is np:
         return compute()
-    # XLA's CPU fusion looks through an optimization barrier, but not through a branch on data.
     return lax.cond(x[0, 0] != -xp.inf, compute, lambda: xp.zeros((rows, x.shape[1]), x.dtype))
 
 
@@ -94,13 +98,14 @@ class Matrix(NamedTuple):
 
 @jax.custom_vjp
 def product(matrix: Matrix, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
-    return matrix.by_row @ x
+    """`matrix @ x`, left free to fuse with the arithmetic around it."""
+    return matrix.by_row.fold(operator.add, x)
 
 
 def _pull_back(saved: tuple[Matrix, Values], y: Float[Values, "row lane"]) -> tuple[Matrix, Values]:
     matrix, x = saved
-    _, toward_matrix = jax.vjp(lambda matrix: matrix.by_row @ x, matrix)
-    return toward_matrix(y)[0], matrix.by_column @ y
+    _, toward_matrix = jax.vjp(lambda matrix: matrix.by_row.fold(operator.add, x), matrix)
+    return toward_matrix(y)[0], matrix.by_column.fold(operator.add, y)
 
 
-product.defvjp(lambda matrix, x: (matrix.by_row @ x, (matrix, x)), _pull_back)
+product.defvjp(lambda matrix, x: (matrix.by_row.fold(operator.add, x), (matrix, x)), _pull_back)

@@ -15,7 +15,7 @@ def test_products_and_their_transposes_with_rows_of_any_length():
     row, column = np.nonzero(dense)
     matrix = Matrix(sparse(row, column, dense[row, column], 9), sparse(column, row, dense[row, column], 200))
     x, y = random.normal(size=(200, 3)), random.normal(size=(9, 3))
-    assert len(matrix.by_row.index) <= MAX_SLOTS
+    assert len(matrix.by_row.source) <= MAX_SLOTS
     np.testing.assert_allclose(matrix.by_row @ x, dense @ x)
     np.testing.assert_allclose(matrix.by_row.rows(slice(6, 9)) @ x, dense[6:] @ x)
 
