@@ -52,7 +52,7 @@ def highs_on_all_cores(problem: Problem, gap: float, relax: bool = False) -> tup
 
 
 def mpax_relaxations(problem: Problem, sparse: bool) -> tuple[float, np.ndarray]:
-    """Warm seconds a scenario and costs from MPAX's r2HPDHG under `vmap`, at its default tolerance of 1e-4."""
+    """Warm seconds a scenario and costs from MPAX's r2HPDHG under `vmap`, at its default tolerance."""
     import jax
     import jax.numpy as jnp
     from jax.experimental.sparse import BCOO

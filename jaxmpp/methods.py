@@ -72,7 +72,7 @@ class Ledger:
 
 
 class Solver:
-    """Everything that the batches of one run share. `restrict` may narrow the program, as to fix decisions."""
+    """What the batches of one run share. `restrict` may narrow the program, as to fix decisions."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class Solver:
     def solve(
         self, batch: Problem, warm_start: tuple[Plan, np.ndarray | None] | None, skip: bool
     ) -> Solution:
-        """`batch` is the problem with some of its scenarios. With `skip`, the time is up and none is tried."""
+        """`batch` is the problem with some of its scenarios. With `skip`, none is tried."""
         options, readout, count = self.options, self.engine.readout, len(batch.demand)
         by_cpet = options.method == "cpet"
         ledger = Ledger.empty(batch, options.relax, "cpet" if by_cpet else "jax")

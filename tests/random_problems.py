@@ -1,4 +1,4 @@
-"""Seeded small problems. A recipe fixes the structure, so that many draws of numbers share one compilation."""
+"""Seeded small problems. A recipe fixes the structure, so that many draws share one compilation."""
 
 import itertools
 from typing import NamedTuple

@@ -39,7 +39,7 @@ def shortfall_of(
 
 
 def explain(problem: Problem, shortfall: np.ndarray | None, limits: tuple[str, ...]) -> Diagnosis:
-    """The reason in a planner's words: the largest shortfalls first, then the limits that stand in the way."""
+    """The reason in a planner's words: the largest shortfalls first, then the limits in the way."""
     if shortfall is None or not shortfall.any():
         cause = (
             f"these limits conflict: {_listed(list(limits))}"

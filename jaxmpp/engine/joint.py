@@ -87,11 +87,11 @@ def _sharing(form: Form, commit: int, weights: np.ndarray) -> Sharing:
 
 
 class JointSearch:
-    """Relaxes and pulls in turn, as a single scenario does. Rounds are long enough to be steered from Python."""
+    """Relaxes and pulls in turn, as a single scenario does. Its long rounds are steered from Python."""
 
     def __init__(
         self, engine: Engine, demand: Float[np.ndarray, "scenario period task"], commit: int, risk: Risk
-    ):
+    ) -> None:
         self.engine, self.risk, self.count = engine, risk, len(demand)
         form, dtype = engine.form, engine.runner.dtype
         # Copies of the first scenario, of no weight, fill the last vector register.
@@ -118,7 +118,7 @@ class JointSearch:
         return np.pad(weights, (0, self._lanes - self.count))
 
     def _round(self, point: Point, pump: Pump, penalty: float, pulls: int) -> tuple[_Round, float, bool]:
-        """One round, with its bound and plans kept if they are the best. Also the point's cost, and if it rests."""
+        """Keeps the round's bound and plans if they are best. Also gives its cost, and whether it rests."""
         self._rounds += 1
         scalars = self._cast([np.full(1, float(value)) for value in (penalty, pulls, self._rounds)])
         with jax.enable_x64(self.engine.runner.dtype is np.float64):

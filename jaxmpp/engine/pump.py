@@ -86,7 +86,7 @@ def pinned_to(temper: Temper, pump: Pump, x: Float[Array, "column lane"]) -> Pum
 
 
 def pulling_penalty(penalty: Values) -> Values:
-    """A pull moves single people in a team of any size, so its penalty is nearer one than the relaxation's."""
+    """A pull moves single people in a team of any size, so its penalty lies nearer one."""
     return 1.5 * penalty**0.5
 
 

@@ -38,7 +38,7 @@ def _aim(values: Array) -> float:
 
 
 def _until_close(improve: Callable, state: tuple, like: Array) -> tuple[tuple, Float[Array, " lane"]]:
-    """Repeats `state, error = improve(state)`. A lane is left alone once it is close, whatever the others do."""
+    """Repeats `state, error = improve(state)`. A lane is left alone once it is close."""
 
     def goes_on(carry: tuple) -> Array:
         return (carry[0] < _ROUNDS) & (carry[2] > _aim(like)).any()
@@ -74,7 +74,7 @@ def saddle_point(form: Form, demand: Float[Array, "scenario demand"]) -> Saddle:
 
 
 def lagrangian(form: Form, point: Point, rhs: Float[Array, "row lane"]) -> Float[Array, " lane"]:
-    """At a saddle point held fixed, its derivatives in the form's numbers are the optimum's (envelope theorem)."""
+    """At a saddle point held fixed, its derivatives are the optimum's: the envelope theorem."""
     x, y = point
     miss = form.matrix.by_row @ x - rhs
     reduced = lax.stop_gradient(lagrangian_terms(form, y, rhs)[0])

@@ -1,4 +1,4 @@
-"""From a fractional point to a plan: round, follow the dynamics in time order, and repair what falls short."""
+"""From a fractional point to a plan: round, follow the dynamics in time order, and repair the rest."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -28,7 +28,7 @@ def _advance_shard(job: Job, queue: Queue, progress: Progress, rounds: Any, last
 
 
 def _cpu_options(size: int) -> dict[str, Any]:
-    """Keeps `lanes.stored` in force, and each core on its own queue. Level 1 compiles sooner and runs as fast."""
+    """Keeps `lanes.stored` in force and each core on its own queue. Level 1 is as fast, sooner."""
     passes = ["cse_barrier_expander", *(["cpu-parallel-task-assigner"] if size < _LONG_PASS else [])]
     return {
         "xla_disable_hlo_passes": ",".join(passes),
@@ -69,7 +69,7 @@ class Runner:
     def run(
         self, demand: Float[np.ndarray, "scenario demand"], options: Options, start: tuple | None = None
     ) -> Results:
-        """Up to `capacity` scenarios. One slice is run even if the time is up, so that there is some answer."""
+        """Up to `capacity` scenarios. One slice is run even if the time is up, to have some answer."""
         count, devices = len(demand), self.mesh.size
         # Scenario s goes to device s % devices.
         shard, slot = np.arange(count) % devices, np.arange(count) // devices

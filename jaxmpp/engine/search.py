@@ -128,7 +128,7 @@ def _change_phase(form: Form, temper: Temper, effort: Effort, search: Search, ro
 def _polish(
     temper: Temper, start: Point, reached: Search, following: Search, finished: Array
 ) -> tuple[Search, Bool[Array, " lane"]]:
-    """Keeps a finished lane on, with its best plan's staffing pinned, until shared time is divided exactly."""
+    """Keeps a finished lane on, with its best plan's staffing pinned, until time is shared exactly."""
     tally = reached.tally
     polishing = tally.polishes > 0
     begins = finished & ~polishing & jnp.isfinite(tally.cost)

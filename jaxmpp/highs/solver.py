@@ -34,7 +34,7 @@ def model_of(program: Program, rhs: Float[np.ndarray, " row"], relax: bool) -> h
     )
     model.row_lower_, model.row_upper_ = np.where(program.equality, rhs, -np.inf), rhs
     model.a_matrix_.start_ = np.searchsorted(column, np.arange(len(program.cost) + 1)).tolist()
-    model.a_matrix_.index_, model.a_matrix_.value_ = row, values[values != 0]
+    model.a_matrix_.index_, model.a_matrix_.value_ = row.tolist(), values[values != 0]
     if whole.any():
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         model.integrality_ = [kinds[flag] for flag in whole.tolist()]

@@ -59,7 +59,7 @@ class _Hedger:
         return self.risk.of(self.best.cost)
 
     def consider(self, decisions: Plan, known: Plan | None, solver: str) -> float:
-        """Completes one scenario's committed decisions in every scenario, and keeps the result if it is best."""
+        """Completes one scenario's committed decisions in every scenario, and keeps the best result."""
         ledger = Ledger.empty(self.problem, self.options.relax, solver)
         everyone = np.arange(len(ledger.cost))
         completed = continuations(
@@ -116,7 +116,8 @@ class _Hedger:
 
 def _reason(foresight: Solution, commit: int) -> str:
     for scenario, diagnosis in foresight.diagnoses.items():
-        return f"Scenario {foresight.problem.scenario_names[scenario]} has no plan of its own. {diagnosis.reason}"
+        name = foresight.problem.scenario_names[scenario]
+        return f"Scenario {name} has no plan of its own. {diagnosis.reason}"
     return (
         f"No decisions for the first {commit} periods leave every scenario a plan. "
         "Commit fewer periods, or give the tasks a shortage_cost."
