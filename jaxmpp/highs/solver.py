@@ -7,11 +7,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.model.program import Program
+from jaxmpp.model.verify import TOLERANCE
 from jaxmpp.options import Options
 
 _Status = highspy.HighsModelStatus
 # A tenth of the verifier's tolerance, so that what HiGHS accepts passes the replay.
-_FEASIBILITY = 5e-8
+_FEASIBILITY = TOLERANCE / 10
 
 
 class Found(NamedTuple):
@@ -22,16 +23,14 @@ class Found(NamedTuple):
 def model_of(program: Program, rhs: Float[np.ndarray, " row"], relax: bool) -> highspy.Highs:
     positions, entry = np.unique(program.column * len(rhs) + program.row, return_inverse=True)
     values = np.bincount(entry, program.value, len(positions))
-    column, row = np.divmod(positions[values != 0], len(rhs))
+    column, row = positions[values != 0] // len(rhs), positions[values != 0] % len(rhs)
     whole = program.whole & (not relax)
 
     model = highspy.HighsLp()
     model.num_col_, model.num_row_ = len(program.cost), len(rhs)
     model.col_cost_, model.offset_ = program.cost, float(program.offset)
-    model.col_lower_, model.col_upper_ = (
-        program.lower,
-        np.where(whole, np.floor(program.upper), program.upper),
-    )
+    model.col_lower_ = program.lower
+    model.col_upper_ = np.where(whole, np.floor(program.upper + TOLERANCE), program.upper)
     model.row_lower_, model.row_upper_ = np.where(program.equality, rhs, -np.inf), rhs
     model.a_matrix_.start_ = np.searchsorted(column, np.arange(len(program.cost) + 1)).tolist()
     model.a_matrix_.index_, model.a_matrix_.value_ = row.tolist(), values[values != 0]

@@ -1,7 +1,6 @@
 """Ensembles as tables: making one from a history or a forecast, and writing it."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +14,7 @@ from jaxmpp.io.atomic import atomic_path, check_target
 from jaxmpp.io.demand import DemandTable
 from jaxmpp.io.periods import Calendar, PeriodError, read_calendar
 from jaxmpp.io.tables.cells import BATCH_CELLS
-from jaxmpp.io.text import fold, notice
+from jaxmpp.io.text import fold, inert, notice
 from jaxmpp.uncertainty.scenarios import make_scenarios
 
 SUFFIXES = (".csv", ".tsv", ".parquet")
@@ -46,11 +45,6 @@ def ensemble_from(table: DemandTable, *, forecast: bool = False, **options: Any)
     return DemandTable(demand, table.tasks, _continued_labels(table, demand.shape[1]))
 
 
-def _inert(names: Iterable[str]) -> tuple[str, ...]:
-    """Names that a spreadsheet will not run as formulas."""
-    return tuple(f"'{name}" if re.match(r"[=+@]|-(?!\d+$)", name) else name for name in names)
-
-
 def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
     count, periods, tasks = table.demand.shape
     leading = ["scenario", "period"] + ([] if table.weights is None else ["weight"])
@@ -73,8 +67,9 @@ def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
 
 def write_csv(table: DemandTable, stream: IO[bytes], delimiter: str = ",") -> None:
     """A wide table with a row for each scenario and period."""
-    labels, names = _inert(table.period_labels or ()), _inert(table.scenario_names or ())
-    table = DemandTable(table.demand, _inert(table.tasks), labels, names, table.weights)
+    texts = table.tasks, table.period_labels or (), table.scenario_names or ()
+    tasks, labels, names = (tuple(map(inert, group)) for group in texts)
+    table = DemandTable(table.demand, tasks, labels, names, table.weights)
     for number, batch in enumerate(_batches(table)):
         text = pa.BufferOutputStream()
         pa.csv.write_csv(batch, text, pa.csv.WriteOptions(include_header=number == 0, delimiter=delimiter))

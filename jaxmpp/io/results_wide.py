@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ import pyarrow.parquet as pq
 from jaxmpp.errors import InputError
 from jaxmpp.io.atomic import StrPath, atomic_path
 from jaxmpp.io.results_stored import Result, Stored, check_format, hedge_figures, pieces, scenarios_of
+from jaxmpp.io.text import inert
 from jaxmpp.io.tidy import hedge_table, numbers, shortfalls, summary_table
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING
@@ -23,8 +23,6 @@ from jaxmpp.uncertainty.outcomes import Hedge
 _AXES = AXES | {"relaxation_price": "task", "shortfall": "task"}
 _METADATA_KEY = "jaxmpp"
 _BYTES_AT_ONCE = 32_000_000
-# What a spreadsheet would run as a formula, unless it is a plain number.
-_FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?\Z)(\s*[-+=@]|[\t\r])")
 
 
 def _column_names(problem: Problem, kind: str) -> list[str]:
@@ -62,7 +60,7 @@ def wide_table(result: Result) -> pa.Table:
 
 def _as_spreadsheet_text(column: pa.ChunkedArray) -> pa.Array:
     encoded = column.combine_chunks().dictionary_encode()
-    texts = [f"'{text}" if _FORMULA.match(text) else text for text in encoded.dictionary.to_pylist()]
+    texts = [inert(text) for text in encoded.dictionary.to_pylist()]
     return pa.array(texts, pa.string()).take(encoded.indices)
 
 

@@ -1,6 +1,7 @@
-"""Opening users' files, and finding how their text is encoded."""
+"""Text in users' files: opening them, finding their encoding, and keeping names from being run."""
 
 import codecs
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
@@ -16,6 +17,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What a spreadsheet would run as a formula, unless it is a plain number.
+_FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?\Z)(\s*[-+=@]|[\t\r])")
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not run when it opens a CSV file."""
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def notice(message: str) -> None:
