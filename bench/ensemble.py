@@ -55,8 +55,8 @@ def ours(size: Size, seed: int, count: int, **options: object) -> Run:
 
 
 def ours_relaxed(size: Size, seed: int, count: int, accuracy: float) -> Run:
-    """Without whole numbers the engine stops at 1/200 of the gap."""
-    return ours(size, seed, count, relax=True, gap=200 * accuracy)
+    """The engine stops at a proven 1/200 of the gap, and about half of that lies in the bound."""
+    return ours(size, seed, count, relax=True, gap=2 * 200 * accuracy)
 
 
 def against_highs(names: list[str], seed: int) -> dict[str, tuple[Run, float]]:
@@ -115,7 +115,7 @@ def against_mpax(names: list[str], seed: int) -> None:
             (fresh(mpax_relaxations, sample, sparse) for sparse in forms), key=lambda run: run[0]
         )
         error = np.mean(abs(costs / exact - 1))
-        run = fresh(ours_relaxed, SIZES[name], seed, COUNTS[name][0] // 4, error)
+        run = fresh(ours_relaxed, SIZES[name], seed, COUNTS[name][0], error)
         our_error = np.mean(abs(run.cost[:count] / exact - 1))
         rows.append(
             [

@@ -15,7 +15,7 @@ from jaxmpp.model.arrays import Values
 
 # Mixes the lanes of decisions that scenarios share; see `jaxmpp.engine.joint`.
 Pool = Callable[[Float[Array, "column lane"]], Float[Array, "column lane"]]
-# The bound converges fastest with the penalty somewhat below the ratio of distances.
+# A bound converges fastest with the penalty below the ratio of distances; a relaxed plan, at the ratio.
 _LEAN = 0.6
 
 
@@ -110,5 +110,6 @@ def rebalanced(
     """Moves the penalty toward the ratio of how far multipliers and variables have just travelled."""
     primal = mean(total((after.x - before.x) ** 2 / form.column_step))
     dual = mean(total((after.y - before.y) ** 2 / form.row_step))
+    lean = 1 if form.relaxed else _LEAN
     moved = (primal > 1e-12) & (dual > 1e-12)
-    return jnp.where(moved, jnp.sqrt(penalty * _LEAN * jnp.sqrt(dual / primal)), penalty)
+    return jnp.where(moved, jnp.sqrt(penalty * lean * jnp.sqrt(dual / primal)), penalty)

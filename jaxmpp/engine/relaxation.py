@@ -16,6 +16,7 @@ from jaxmpp.engine.iteration import Point, first_penalty, iterate, plain_step, r
 from jaxmpp.engine.lanes import total
 from jaxmpp.engine.lanewise import lanewise
 from jaxmpp.engine.search import MOST_PENALTY, begin, choose
+from jaxmpp.engine.sizing import round_steps
 from jaxmpp.model.arrays import finite_or_zero
 
 _ROUNDS = 200
@@ -27,10 +28,6 @@ class Saddle(NamedTuple):
     y: Float[Array, "scenario row"]
     bound: Float[Array, " scenario"]
     solved: Bool[Array, " scenario"]
-
-
-def _steps(form: Form) -> int:
-    return max(128, 2 * form.columns.headcount.periods)
 
 
 def _aim(values: Array) -> float:
@@ -50,7 +47,7 @@ def _until_close(improve: Callable, state: tuple, like: Array) -> tuple[tuple, F
 
 
 def _next_point(form: Form, rhs: Array, point: Point, penalty: Array) -> tuple[Point, Array]:
-    after = iterate(form, point, rhs, penalty, _steps(form))
+    after = iterate(form, point, rhs, penalty, round_steps(form))
     return after, jnp.clip(
         rebalanced(form, penalty, point, after), first_penalty(form, rhs) / 2, MOST_PENALTY
     )
@@ -152,7 +149,7 @@ def _backward(saved: tuple, cotangent: Array) -> tuple:
                 lambda a, old, new: a + share * (2 * new - old - a), start, u, adjoint_step(u)
             )
 
-        after = adjoint_step(lax.fori_loop(0, _steps(form), advance, start))
+        after = adjoint_step(lax.fori_loop(0, round_steps(form), advance, start))
         return (after,), _distance(start, after)
 
     (adjoint,), _ = _until_close(improve, (jax.tree.map(jnp.zeros_like, optimum),), optimum.x)

@@ -34,13 +34,19 @@ def precision(problem: Problem, form: Form, gap: float) -> type[np.floating]:
     return np.float32 if counts and even and largest < _FLOAT32_PEOPLE and gap >= _FLOAT32_GAP else np.float64
 
 
+def round_steps(form: Form) -> int:
+    """Steps between restarts. High accuracy, and a long horizon, both want more."""
+    steps = max(round(17 * form.columns.headcount.periods**0.5), 48)
+    if not form.relaxed:
+        return steps
+    return steps * (2 if len(form.cost) < 200 else 4)
+
+
 def effort(form: Form, gap: float | Values) -> Effort:
     """The engine's own gap is a little tighter, so that the float64 replay confirms it."""
-    periods = form.columns.headcount.periods
+    steps = round_steps(form)
     if form.relaxed:
-        steps = max(128, 2 * periods)
-        return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, steps, 400.0, 0.0, 0.0, 12.0)
-    steps = max(round(17 * periods**0.5), 48)
+        return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, steps, 200.0, 0.0, 0.0, 6.0)
     if form.whole_headcount and not form.rows.budget.entities:
         pull_rounds, patience = 12.0, 3.0
     else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
