@@ -39,7 +39,7 @@ def round_steps(form: Form) -> int:
     steps = max(round(17 * form.columns.headcount.periods**0.5), 48)
     if not form.relaxed:
         return steps
-    return steps * (2 if len(form.cost) < 200 else 4)
+    return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
 
 
 def effort(form: Form, gap: float | Values) -> Effort:
