@@ -75,7 +75,7 @@ def against_highs(names: list[str], seed: int) -> dict[str, tuple[Run, float]]:
             f"{'' if exact else '≤ '}{np.mean(c[:theirs] / best - 1):.3%}" for c in (run.cost, costs)
         ]
         results[name] = run, each
-        times = f"{1e3 * run.each:.3g} ms", f"{1e3 * each:,.{3 if each < 1 else 5}g} ms", f"{each / run.each:,.0f}x"
+        times = f"{1e3 * run.each:.3g} ms", f"{1e3 * each:,.2f} ms", f"{each / run.each:,.0f}x"
         speeds.append(
             [name, f"{len(build_program(sample).cost):,}", *times, f"{run.gap.mean():.3%}", *true_gaps]
         )
