@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench test-lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmpp demo
@@ -14,6 +14,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The tests again, in an environment of their own, with each dependency at the least version declared.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	sed -n 's/^ *"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/lowest.txt
+	PIP_CONSTRAINT=$(VENV)-lowest/lowest.txt $(MAKE) test VENV=$(VENV)-lowest
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/ensemble.py
