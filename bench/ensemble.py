@@ -16,6 +16,7 @@ from rivals import HIGHS_SECONDS, highs_on_all_cores, mpax_relaxations
 
 import jaxmpp
 from jaxmpp.engine.batch import Engine
+from jaxmpp.engine.iteration import round_steps
 from jaxmpp.model.program import build_program
 from jaxmpp.options import Options, cores
 
@@ -45,9 +46,8 @@ def ours(size: Size, seed: int, count: int, **options: object) -> Run:
     program = build_program(problem)
     engine = Engine(problem, program, Options(**options))
     sample = problem.demand[: min(engine.runner.capacity, 4 * engine.runner.tile.lanes)]
-    steps = (
-        engine.runner.run(sample.reshape(len(sample), -1), engine.options).rounds.mean()
-        * engine.job.effort.steps
+    steps = engine.runner.run(sample.reshape(len(sample), -1), engine.options).rounds.mean() * round_steps(
+        engine.form
     )
     nanoseconds = 1e9 * seconds / count * cores() / steps / len(program.cost)
     device = jax.devices()[0].device_kind

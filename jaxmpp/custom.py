@@ -5,8 +5,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmpp.claims import Claims
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem, simulate
+from jaxmpp.model.units import money_unit
 from jaxmpp.nonlinear.search import Search
 from jaxmpp.nonlinear.terms import Terms, TermSet
 from jaxmpp.options import Options, is_count
@@ -63,6 +65,10 @@ def solve_custom(
             costs[index] = search.cost
         else:
             diagnoses[index] = plain.diagnoses.get(index, _NOT_FOUND)
+    claims = Claims(len(bound), money_unit(problem))
+    claims.add("jax", bound)
+    claims.report_faults(costs, lambda s: f"scenario {problem.scenario_names[s]}")
+    bound = claims.bound(costs)
     return Solution(
         problem=problem,
         plan=jax.tree.map(lambda *tables: np.stack(tables), *plans),

@@ -1,7 +1,12 @@
-"""The error that bad input raises, and the warning for input that was read with a remark."""
+"""The error that bad input raises, and the warnings for doubtful input and for a solver's fault."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_sources: ContextVar[str] = ContextVar("sources", default="")
 
 
 class InputError(ValueError):
@@ -10,6 +15,28 @@ class InputError(ValueError):
 
 class InputNotice(UserWarning):
     """Input was read, but something in it was ignored, dropped or reordered."""
+
+
+class SolverFault(RuntimeWarning):
+    """A solver claimed something that a verified plan disproves. The claim was discarded."""
+
+
+def notice(message: str) -> None:
+    warnings.warn(_sources.get() + message, InputNotice, stacklevel=2)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Puts a file's name before every notice, and the message of any fault, in reading it."""
+    token = _sources.set(f"{_sources.get()}{source}: ")
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror or error}.") from None
+    finally:
+        _sources.reset(token)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
 from typing import TYPE_CHECKING
@@ -10,10 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxmpp.claims import Claims
 from jaxmpp.engine.batch import Engine, checked, with_rows
 from jaxmpp.engine.diagnosis import Examiner, contradiction, explain, shortfall_of
 from jaxmpp.model import Plan, Problem, simulate
+from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import Program, build_program
+from jaxmpp.model.units import money_unit
 from jaxmpp.options import Options
 from jaxmpp.solution import Diagnosis, Solution, relative_gap, statuses
 
@@ -23,25 +25,20 @@ if TYPE_CHECKING:
 _CPET_SCENARIOS = 4
 
 
-@dataclass
 class Ledger:
     """The best that is known of each scenario of a batch. Plans enter it only through the verifier."""
 
-    problem: Problem
-    relaxed: bool
-    plan: Plan
-    cost: Float[np.ndarray, " scenario"]
-    bound: Float[np.ndarray, " scenario"]
-    solved_by: np.ndarray
-    diagnoses: dict[int, Diagnosis] = field(default_factory=dict)
-
-    @classmethod
-    def empty(cls, problem: Problem, relaxed: bool, solver: str) -> "Ledger":
+    def __init__(self, problem: Problem, relaxed: bool, solver: str) -> None:
         count = len(problem.demand)
-        plan = Plan(problem, hire=np.zeros((count, problem.periods - 1, len(problem.workers))))
-        return cls(
-            problem, relaxed, plan, np.full(count, np.nan), np.zeros(count), np.full(count, solver, "U5")
-        )
+        self.problem, self.relaxed = problem, relaxed
+        self.plan = Plan(problem, hire=np.zeros((count, problem.periods - 1, len(problem.workers))))
+        self.cost, self.claims = np.full(count, np.nan), Claims(count, money_unit(problem))
+        self.solved_by = np.full(count, solver, "U5")
+        self.diagnoses: dict[int, Diagnosis] = {}
+
+    @property
+    def bound(self) -> Float[np.ndarray, " scenario"]:
+        return self.claims.bound(self.cost)
 
     @property
     def undecided(self) -> Bool[np.ndarray, " scenario"]:
@@ -56,15 +53,15 @@ class Ledger:
         return rows[better]
 
     def solution(self, gap: float, **prices: object) -> Solution:
-        # A plan may pass a rule by the verifier's tolerance, and so undercut an exact bound by as little.
-        bound = np.where(self.cost < self.bound, self.cost, self.bound)
+        bound = self.bound
+        self.claims.report_faults(self.cost, lambda s: f"scenario {self.problem.scenario_names[s]}")
         return Solution(
             self.problem,
             with_rows(self.plan, np.flatnonzero(np.isnan(self.cost)), np.nan),
             self.cost,
             bound,
             statuses(self.cost, bound, gap),
-            self.solved_by,
+            np.where(self.claims.rests_on_highs(self.cost), "highs", self.solved_by),
             self.relaxed,
             {s: diagnosis for s, diagnosis in self.diagnoses.items() if bound[s] == inf},
             **prices,  # type: ignore[arg-type]
@@ -78,14 +75,16 @@ class Solver:
         self,
         problem: Problem,
         options: Options,
-        restrict: Callable[[Program], Program] = lambda program: program,
+        restrict: Callable[[Program], Program] | None = None,
     ) -> None:
+        check_assignable(problem, options.relax)
         if options.method == "cpet":
             from jaxmpp import cpet
 
             cpet.check_supported(problem)
         self.problem, self.options, self._restrict = problem, options, restrict
-        self.program = restrict(build_program(problem))
+        program = build_program(problem)
+        self.program = restrict(program) if restrict else program
         self.engine = Engine(problem, self.program, options)
         self._contradiction = contradiction(problem, self.program, self.engine.form.whole_assignment)
 
@@ -109,13 +108,16 @@ class Solver:
         """`batch` is the problem with some of its scenarios. With `skip`, none is tried."""
         options, readout, count = self.options, self.engine.readout, len(batch.demand)
         by_cpet = options.method == "cpet"
-        ledger = Ledger.empty(batch, options.relax, "cpet" if by_cpet else "jax")
-        y = np.zeros((len(self.engine.form.rhs), count))
+        ledger = Ledger(batch, options.relax, "cpet" if by_cpet else "jax")
+        ledger.claims.add("jax", inf if self._contradiction else 0)
+        # The relaxation's multipliers, NaN where it has not converged.
+        y = np.full((len(self.engine.form.rhs), count), np.nan)
         if self._contradiction:
-            ledger.bound[:], ledger.diagnoses = inf, dict.fromkeys(range(count), self._contradiction)
+            ledger.diagnoses = dict.fromkeys(range(count), self._contradiction)
         elif not skip:
             answer = self.engine.solve(batch.demand, warm_start and readout.point(*warm_start))
-            ledger.bound, y = answer.bound, answer.y
+            ledger.claims.add("jax", answer.bound)
+            y = answer.converged_y()
             if by_cpet:
                 self._run_cpet(ledger)
             else:
@@ -125,7 +127,7 @@ class Solver:
             if ledger.undecided.any() and options.seconds_left:
                 self._examine(ledger, y)
             if options.method in ("auto", "exact") and options.seconds_left:
-                self._run_highs(ledger)
+                self._run_highs(ledger, y)
         y[:, np.isnan(ledger.cost)] = 0
         prices = {"demand_prices": readout.demand_prices(y), "limit_prices": readout.limit_prices(y)}
         return ledger.solution(options.gap, **prices)
@@ -147,7 +149,7 @@ class Solver:
         rows, demand = np.flatnonzero(ledger.undecided), ledger.problem.demand
         findings = self._examiner.examine(demand[rows])
         ledger.diagnoses |= dict(zip(rows.tolist(), findings.diagnoses, strict=True))
-        ledger.bound[rows[findings.impossible]] = inf
+        ledger.claims.add("jax", inf, rows[findings.impossible])
         plans, rows = findings.plan[~findings.impossible], rows[~findings.impossible]
         if len(rows) == 0 or self.options.method == "cpet":
             return
@@ -155,23 +157,28 @@ class Solver:
         if self.options.seconds_left:
             again = self._patient_engine.solve(demand[rows])
             ledger.offer(rows, again.plan)
-            y[:, rows] = np.where(again.bound > ledger.bound[rows], again.y, y[:, rows])
-            ledger.bound[rows] = np.maximum(ledger.bound[rows], again.bound)
+            ledger.claims.add("jax", again.bound, rows)
+            y[:, rows] = np.where(again.converged, again.y, y[:, rows])
 
-    def _run_highs(self, ledger: Ledger) -> None:
+    def _run_highs(self, ledger: Ledger, y: np.ndarray) -> None:
         wide = relative_gap(ledger.cost, ledger.bound) > self.options.handover_gap
         rows, demand = np.flatnonzero(wide | ledger.undecided), ledger.problem.demand
         if len(rows) == 0:
             return
+        unpriced = rows[:0] if self.options.relax else rows[np.isnan(y[0, rows])]
+        relaxations = self._fallback.solve(self.program.relaxed(), demand[unpriced], [None] * len(unpriced))
         vectors = self.program.vector(simulate(self.problem, ledger.plan[rows]))
         starts = [None if np.isnan(cost) else x for x, cost in zip(vectors, ledger.cost[rows], strict=True)]
         found = self._fallback.solve(self.program, demand[rows], starts)
         vectors = np.array([np.full(len(self.program.cost), np.nan) if f.x is None else f.x for f in found])
         ledger.solved_by[ledger.offer(rows, self.program.plan(self.problem, vectors))] = "highs"
-        bounds = np.array([f.bound for f in found])
-        # A verified plan outranks HiGHS's word that there is none.
-        higher = (bounds > ledger.bound[rows] * (1 + 1e-9)) & ((bounds < inf) | np.isnan(ledger.cost[rows]))
-        ledger.bound[rows[higher]], ledger.solved_by[rows[higher]] = bounds[higher], "highs"
+        ledger.claims.add("highs", np.array([f.bound for f in found]), rows)
+        for s, relaxation in zip([*unpriced, *rows], relaxations + found, strict=True):
+            if relaxation.multipliers is not None:
+                y[:, s], ledger.solved_by[s] = (
+                    self.engine.readout.multipliers(relaxation.multipliers),
+                    "highs",
+                )
         self._explain_by_highs(
             ledger, [s for s in rows[ledger.bound[rows] == inf] if ledger.diagnoses[s].shortfall is None]
         )

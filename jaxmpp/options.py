@@ -31,6 +31,7 @@ class Options:
     relax: bool = False
     seed: int = 0
     time_limit: float | None = None
+    alone: bool = False  # this process does all the work, even if it is one of several
     started: float = field(default_factory=time.monotonic)
     cancelled: Event = field(default_factory=Event)
 
@@ -47,6 +48,10 @@ class Options:
             raise InputError(f"time limit: give a number of seconds above 0; not {self.time_limit!r}.")
         if self.relax and self.method == "cpet":
             raise InputError("method cpet always gives whole numbers; relax with the default method instead.")
+
+    def identity(self) -> dict[str, object]:
+        """The options that decide a result."""
+        return {name: getattr(self, name) for name in ("method", "gap", "relax", "seed", "time_limit")}
 
     @property
     def handover_gap(self) -> float:

@@ -95,7 +95,7 @@ class Solution(Presentable, eqx.Module):
     solved_by: Shaped[np.ndarray, " scenario"]
     relaxed: bool = eqx.field(static=True, default=False)
     diagnoses: Mapping[int, Diagnosis] = eqx.field(default_factory=dict)
-    # The relaxation's cost of one more unit of demand, and its limit most worth easing.
+    # The relaxation's cost of one more unit of demand, and of each limit; NaN where it did not converge.
     demand_prices: Float[np.ndarray, "scenario period task"] | None = None
     limit_prices: Mapping[tuple[str, str], Float[np.ndarray, " scenario"]] = eqx.field(default_factory=dict)
 
@@ -106,6 +106,10 @@ class Solution(Presentable, eqx.Module):
     @property
     def has_plan(self) -> Bool[np.ndarray, " scenario"]:
         return np.isfinite(self.cost)
+
+    @property
+    def _priced(self) -> Bool[np.ndarray, " scenario"]:
+        return self.has_plan & (self.demand_prices is None or np.isfinite(self.demand_prices).all((1, 2)))
 
     @property
     def trajectory(self) -> Trajectory:
@@ -121,9 +125,7 @@ class Solution(Presentable, eqx.Module):
 
     def best_limit(self, scenario: int | None = None) -> LimitPrice | None:
         """The limit most worth easing in one scenario's relaxation, or on average; None if none binds."""
-        chosen = (
-            self.has_plan if scenario is None else self.has_plan & (np.arange(len(self.cost)) == scenario)
-        )
+        chosen = self._priced if scenario is None else self._priced & (np.arange(len(self.cost)) == scenario)
         if not chosen.any():
             return None
         prices = [
@@ -165,7 +167,7 @@ class Solution(Presentable, eqx.Module):
         }
 
     def _prices(self, scenario: int) -> dict[str, Any]:
-        if self.demand_prices is None:
+        if self.demand_prices is None or np.isnan(self.demand_prices[scenario]).any():
             return {}
         limits = [LimitPrice(*limit, float(saving[scenario])) for limit, saving in self.limit_prices.items()]
         worthwhile = sorted((price for price in limits if price.saving > 0), key=lambda price: -price.saving)

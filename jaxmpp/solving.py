@@ -1,8 +1,7 @@
 """`solve`: checks the input, spreads batches of scenarios over cores, devices and hosts, and joins them."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from typing import Any
 
@@ -14,6 +13,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.methods import Solver
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.arrays import as_floats, is_traced
+from jaxmpp.model.fingerprint import fingerprint, fingerprints
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.options import Options, cores
 from jaxmpp.solution import Solution, joined
@@ -82,43 +82,56 @@ def _batches(scenarios: range, streams: int, lanes: int, capacity: int) -> Seque
     return [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
 
 
+def _call(solver: Solver, start: int, warm_start: Solution | None) -> dict[str, Any]:
+    """What all processes of a run must have been given alike."""
+    return {
+        **fingerprints(solver.problem),
+        **solver.options.identity(),
+        "the decisions held fixed": fingerprint(solver.program.lower, solver.program.upper),
+        "the first scenario": start,
+        "warm_start": warm_start and fingerprint(*jax.tree.leaves(warm_start.plan)),
+    }
+
+
 def run_batches(
     solver: Solver, start: int = 0, warm_start: Solution | None = None, progress: Progress | None = None
 ) -> Iterator[Solution]:
     """Solves the scenarios from `start` on, yielding them in order with only a few batches in memory."""
     problem, options, runner = solver.problem, solver.options, solver.engine.runner
     warm = _warm_starts(problem, warm_start)
-    devices, processes = runner.mesh.size, jax.process_count()
+    devices, shared = runner.mesh.size, jax.process_count() > 1 and not options.alone
     # A CPU device is one core's worth; on an accelerator, one batch runs while the last is verified.
     streams = max(cores() // devices, 1) if runner.platform == "cpu" else 2
-    everything = range(start, len(problem.demand))
-    batches = _batches(everything, streams * processes, runner.tile.lanes * devices, runner.capacity)
-    mine = batches[jax.process_index() :: processes]
+    own = streams, runner.tile.lanes * devices, runner.capacity
+    everyone = hosts.agree(_call(solver, start, warm_start), own) if shared else [own]
+    all_streams, lanes, capacity = np.array(everyone).T.tolist()
+    batches = _batches(range(start, len(problem.demand)), sum(all_streams), min(lanes), min(capacity))
+    owners = np.resize(np.repeat(range(len(everyone)), all_streams), len(batches)).tolist()
 
-    def solve_batch(scenarios: range) -> Solution:
-        batch = problem.subset(slice(scenarios.start, scenarios.stop))
-        too_late = options.seconds_left == 0 and scenarios not in mine[:streams]
-        return solver.solve(batch, warm(scenarios), too_late)
-
-    def own_solutions(pool: ThreadPoolExecutor) -> Iterator[Solution]:
-        running: deque[Future[Solution]] = deque()
-        for scenarios in mine:
-            running.append(pool.submit(solve_batch, scenarios))
-            if len(running) > 2 * streams:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    def solve_batch(number: int) -> Solution:
+        batch = problem.subset(slice(batches[number].start, batches[number].stop))
+        too_late = options.seconds_left == 0 and number >= sum(all_streams)
+        return solver.solve(batch, warm(batches[number]), too_late)
 
     with ThreadPoolExecutor(streams) as pool:
+        solutions = hosts.in_order(
+            lambda k: pool.submit(solve_batch, k), owners, 2 * sum(all_streams) + 1, shared
+        )
         try:
-            for solution in hosts.in_turn(own_solutions(pool), len(batches)):
+            for scenarios, solution in zip(batches, solutions, strict=True):
+                if not np.array_equal(
+                    solution.problem.demand, problem.demand[scenarios.start : scenarios.stop]
+                ):
+                    raise RuntimeError(
+                        f"the results from scenario {scenarios.start} on are for other demand."
+                    )
                 if progress:
                     progress(len(solution.cost))
                 yield solution
-        except BaseException:
+        except BaseException as error:
             options.cancelled.set()
-            pool.shutdown(cancel_futures=True)
-            raise
+            pool.shutdown(wait=False, cancel_futures=True)
+            solutions.throw(error)  # tells the other processes, and raises it again
 
 
 def solve_chunks(

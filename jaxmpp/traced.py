@@ -1,5 +1,7 @@
 """`solve_traced`: the engine as a pure function, for use inside `jit` and `vmap`."""
 
+import warnings
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -7,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxmpp.claims import disproved
 from jaxmpp.engine import sizing
 from jaxmpp.engine.bound import certify
 from jaxmpp.engine.form import Form, build_form, shortfall_form
@@ -16,8 +19,9 @@ from jaxmpp.engine.queue import Job, Queue, Results, advance, blank
 from jaxmpp.engine.readout import Readout
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
-from jaxmpp.model.verify import TOLERANCE, verify, with_least_shortage
+from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.options import Options
 
 
@@ -45,7 +49,7 @@ def traced_inputs(problem: Problem, demand: Any) -> tuple[Problem, Float[Array, 
 def _search(jobs: Job, demand: Float[Array, "scenario demand"]) -> Results:
     """Runs the first of two stacked jobs on all scenarios, and the second on those left without a plan."""
     count, form = len(demand), jax.tree.map(lambda leaf: leaf[0], jobs.form)
-    lanes = min(sizing.tile(form, jax.default_backend()).lanes, count)
+    lanes = min(sizing.tile(form, count, jax.default_backend()).lanes, count)
 
     def run(open_: Array, job: Job) -> tuple[Array, Results]:
         order = jnp.argsort(~open_, stable=True)
@@ -60,22 +64,29 @@ def _search(jobs: Job, demand: Float[Array, "scenario demand"]) -> Results:
     return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), jax.lax.scan(run, jnp.ones(count, bool), jobs)[1])
 
 
-def solve_traced(
-    problem: Problem, demand: Any = None, *, gap: float = 1e-3, relax: bool = False, seed: int = 0
-) -> TracedSolution:
-    """The JAX engine alone, traceable in the problem's numbers and in demand.
+@jax.custom_jvp
+def _without_derivative(problem: Problem) -> Problem:
+    return problem
 
-    Demand is (period, task), or (scenario, period, task) for results with a scenario axis. Plans are
-    replayed, and bounds allow for rounding, in JAX's default precision. Results have no derivative:
-    see `relaxed_cost`.
-    """
-    Options(gap=gap, relax=relax, seed=seed)
-    problem, given = jax.lax.stop_gradient(traced_inputs(problem, demand))
+
+@_without_derivative.defjvp
+def _warn_of_zeros(primals: tuple[Problem], _: tuple[Problem]) -> tuple[Problem, Problem]:
+    warnings.warn(
+        "solve_traced has no derivative, so gradients through it are zero. Differentiate "
+        "jaxmpp.relaxed_cost or jaxmpp.relaxed_plan; or, if zero is meant, apply jax.lax.stop_gradient "
+        "to the inputs.",
+        stacklevel=2,
+    )
+    return primals[0], jax.tree.map(jnp.zeros_like, primals[0])
+
+
+@partial(jax.jit, static_argnames=("relax", "seed"))
+def _solve(problem: Problem, gap: Float[Array, ""], relax: bool, seed: int) -> TracedSolution:
     demand, program = problem.demand, build_program(problem)
     form = build_form(problem, program, relax)
     lenient = shortfall_form(form, *shortfall_program(problem))
     # The relaxation's usual aim is finer than float32 can tell.
-    aim = max(gap, 4e-3) if relax and demand.dtype == jnp.float32 else gap
+    aim = jnp.maximum(gap, 4e-3) if relax and demand.dtype == jnp.float32 else gap
     jobs = [
         sizing.cast(Job(each, temper(each, seed), sizing.effort(each, aim)), demand.dtype)
         for each in (form, lenient)
@@ -89,11 +100,28 @@ def solve_traced(
     plan = with_least_shortage(problem, Readout(problem, program, form).plan(found.x[:, 0]), demand)
     valid, cost = verify(problem, plan, demand, relax)
     valid &= jnp.isfinite(found.cost[:, 0])
-    forgiven = TOLERANCE * abs(found.y[:, 1] * lenient.row_scale.T).sum(1)
-    impossible = ~valid & ((bound_of(lenient, found.y[:, 1]) > forgiven) | (form.lower > form.upper).any())
-    bound = jnp.where(impossible, jnp.inf, bound_of(form, found.y[:, 0]))
-    cost, bound = jnp.where(valid, cost, jnp.nan), jnp.where(valid, jnp.minimum(bound, cost), bound)
+    falls_short = bound_of(lenient, found.y[:, 1]) > lenient.forgiven(found.y[:, 1].T)
+    impossible = ~valid & (falls_short | (form.lower > form.upper).any())
+    cost, bound = jnp.where(valid, cost, jnp.nan), bound_of(form, found.y[:, 0])
+    bound = jnp.select(
+        [impossible, disproved(bound, cost, form.cost_unit)], [jnp.inf, 0], jnp.fmin(bound, cost)
+    )
     status = jnp.select([cost - bound <= gap * cost, valid, impossible], [0, 1, 2], 3)
     plan = jax.tree.map(lambda table: jnp.where(valid[:, None, None], table, jnp.nan), plan)
-    solution = TracedSolution(plan, cost, bound, status)
+    return TracedSolution(plan, cost, bound, status)
+
+
+def solve_traced(
+    problem: Problem, demand: Any = None, *, gap: float = 1e-3, relax: bool = False, seed: int = 0
+) -> TracedSolution:
+    """The JAX engine alone, traceable in the problem's numbers and in demand.
+
+    Demand is (period, task), or (scenario, period, task) for results with a scenario axis. Plans are
+    replayed, and bounds allow for rounding, in JAX's default precision. Results have no derivative:
+    see `relaxed_cost`.
+    """
+    Options(gap=gap, relax=relax, seed=seed)
+    traced, given = traced_inputs(problem, demand)
+    check_assignable(problem, relax)
+    solution = _solve(jax.lax.stop_gradient(_without_derivative(traced)), float(gap), bool(relax), seed)
     return jax.tree.map(lambda leaf: leaf[0], solution) if given.ndim == 2 else solution

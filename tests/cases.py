@@ -34,3 +34,10 @@ def paper_tables():
 
 def paper():
     return jaxmpp.Problem(**paper_tables())
+
+
+def call_centre(assignment=None, training=None, **agent):
+    """Ten agents, who just keep up with demand by hiring."""
+    agent = {"tasks": ["calls"], "initial": 10, "wage": 3000, "hire_cost": 4000, "max_hire": 2} | agent
+    tasks = {"calls": {"demand": [10, 11, 12, 13, 13, 12]}}
+    return jaxmpp.Problem(tasks=tasks, workers={"agent": agent}, training=training, assignment=assignment)

@@ -11,9 +11,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from jaxmpp import __version__
-from jaxmpp.cli import cache, checking, planning, preparing, terminal
+from jaxmpp.cli import cache, checking, memory, planning, preparing, terminal
 from jaxmpp.cli.options import with_groups
-from jaxmpp.errors import InputError, InputNotice
+from jaxmpp.errors import InputError, InputNotice, SolverFault
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -55,15 +55,16 @@ def _notices_as_lines() -> Iterator[None]:
     show_otherwise, seen = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
-        if not issubclass(category, InputNotice):
+        if not issubclass(category, InputNotice | SolverFault):
             if not cache.absorb(str(message)):
                 show_otherwise(message, category, *details, **more)
         elif str(message) not in seen:
             seen.add(str(message))
-            terminal.remark(f"Notice: {message}", "yellow")
+            terminal.remark(f"{'Notice' if category is InputNotice else 'Warning'}: {message}", "yellow")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputNotice)
+        warnings.simplefilter("always", SolverFault)
         warnings.filterwarnings("always", cache.TROUBLE)
         warnings.showwarning = show
         yield
@@ -79,10 +80,10 @@ def run(arguments: Sequence[str]) -> int:
     except InputError as error:
         terminal.remark(f"Error: {error}", "red")
         return BAD_INPUT
-    except MemoryError:
-        terminal.remark(
-            "Error: out of memory; use fewer scenarios, or stream them with --out FILE.parquet.", "red"
-        )
+    except Exception as error:
+        if not memory.ran_out(error):
+            raise
+        terminal.remark(f"Error: out of memory; {memory.advice(arguments)}.", "red")
         return BAD_INPUT
     return 0
 

@@ -8,10 +8,9 @@ import typer
 
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import Cvar, Demand, Outputs, ProblemFile, Search, Season, flag, scenario_index
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, naming, suggest
 from jaxmpp.io.atomic import check_target
 from jaxmpp.io.table_options import TableOptions
-from jaxmpp.io.text import naming
 
 if TYPE_CHECKING:
     from jaxmpp.io.results_stored import Stored
@@ -107,7 +106,7 @@ def check(
         plan = _fixed_plan(stored, problem, scenario, commit)
     with terminal.progress("Scoring"):
         evaluation = evaluate(problem, plan, commit=commit, relax=stored.relaxed, **asdict(search))
-    delivery.deliver(evaluation, outputs)
+    delivery.deliver(evaluation.of_plan_for(stored.periods), outputs)
 
 
 def _first_period(start: str | None, labels: tuple[str, ...]) -> int | None:
@@ -145,7 +144,7 @@ def backtest(
     """Walk through a history, and compare hedging with planning for the mean and with foresight."""
     if out:
         check_target(out, (".json",), delivery.inputs_of(problem_file, demand))
-    problem, _ = delivery.load(problem_file, demand, table)
+    problem, _ = delivery.load(problem_file, demand, table, relax=False)
 
     from jaxmpp.cli.views.uncertainty import show_backtest
     from jaxmpp.io.results import save_json

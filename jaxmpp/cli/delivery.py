@@ -10,7 +10,7 @@ import typer
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.options import Outputs
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, naming
 from jaxmpp.io.atomic import check_target
 from jaxmpp.io.table_options import TableOptions
 
@@ -36,13 +36,17 @@ def load(
     table: TableOptions,
     flag: str = "--demand",
     weighted: bool = False,
+    relax: bool = True,
 ) -> tuple[Problem, np.ndarray | None]:
     """A problem that has demand, which its file may leave to `flag`; and its scenarios' weights."""
     from jaxmpp.io.problem_file import read_problem
+    from jaxmpp.model.problem import check_assignable
 
     problem, weights = read_problem(problem_file, demand, table.given(), weighted)
     if not len(problem.demand):
         raise InputError(f"{problem_file}: has no demand; name a table in it, or give one with {flag} TABLE.")
+    with naming(problem_file):
+        check_assignable(problem, relax)
     return problem, weights
 
 

@@ -93,7 +93,7 @@ def solve(
             "--resume: only a run to a Parquet file can be resumed; give its --out FILE.parquet."
         )
     delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand, warm_start))
-    problem, _ = delivery.load(problem_file, demand, table)
+    problem, _ = delivery.load(problem_file, demand, table, relax=relax)
     delivery.check_room(outputs, problem)
     options = asdict(search) | {
         "relax": relax,
@@ -145,7 +145,7 @@ def hedge(
 ) -> None:
     """Find one set of hires, dismissals and course starts that serves all scenarios best."""
     delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand))
-    problem, own_weights = delivery.load(problem_file, demand, table, weighted=True)
+    problem, own_weights = delivery.load(problem_file, demand, table, weighted=True, relax=relax)
     delivery.check_room(outputs, problem)
     chosen = own_weights if weights is None else _weights(weights, problem.scenario_names)
 

@@ -111,7 +111,7 @@ def export(
     from jaxmpp.io.export import SUFFIXES, write_model
 
     check_target(out, SUFFIXES, delivery.inputs_of(problem_file, demand))
-    problem, _ = delivery.load(problem_file, demand, table)
+    problem, _ = delivery.load(problem_file, demand, table, relax=relax)
     names = problem.scenario_names
     if scenario is None and len(names) > 1:
         terminal.remark(

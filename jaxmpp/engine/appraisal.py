@@ -6,7 +6,7 @@ from jaxtyping import Array, Float
 from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Point
 from jaxmpp.engine.lanes import larger, total
-from jaxmpp.model.verify import TOLERANCE
+from jaxmpp.model.keys import TOLERANCE
 
 
 def _misses(form: Form, x: Array, rhs: Array) -> tuple[Array, Array]:
@@ -24,7 +24,7 @@ def appraise(
 ) -> tuple[Array, Array]:
     """A plan's cost, infinite if it breaks a rule, and each row's excess. The verifier has the last word."""
     price, beyond = _misses(form, x, rhs)
-    allowed = TOLERANCE / 2 * form.row_scale
+    allowed = form.leeway(rhs)
     if not form.whole_headcount and x.dtype == jnp.float32:
         allowed += 2 * jnp.finfo(x.dtype).eps * form.matrix.by_row.fold(lambda a, b: abs(a) + abs(b), x)
     inside = larger(form.lower - x, x - form.upper) <= TOLERANCE / 2 + jnp.finfo(x.dtype).eps * x

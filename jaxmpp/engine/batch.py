@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxmpp.engine import sizing
 from jaxmpp.engine.bound import certify
@@ -26,6 +26,10 @@ class Answer(NamedTuple):
     cost: Float[np.ndarray, " scenario"]
     bound: Float[np.ndarray, " scenario"]
     y: Float[np.ndarray, "row scenario"]
+    converged: Bool[np.ndarray, " scenario"]  # y is near the relaxation's optimum, and so gives its prices
+
+    def converged_y(self) -> Float[np.ndarray, "row scenario"]:
+        return self.y if self.converged.all() else np.where(self.converged, self.y, np.nan)
 
 
 def checked(problem: Problem, plan: Plan, demand: np.ndarray, relaxed: bool) -> tuple[Plan, np.ndarray]:
@@ -70,9 +74,8 @@ class Engine:
         self.form: Form = form
         self.readout = Readout(problem, program, form)
         self.job = Job(form, temper(form, options.seed), sizing.effort(form, options.gap)._replace(**effort))
-        self.runner: Runner = Runner(
-            self.job, main.runner.dtype if main else sizing.precision(problem, form, options.gap)
-        )
+        dtype = main.runner.dtype if main else sizing.precision(problem, form, options.gap)
+        self.runner: Runner = Runner(self.job, dtype, len(problem.demand))
 
     def solve(self, demand: Float[np.ndarray, "scenario period task"], start: tuple | None = None) -> Answer:
         form, flat_demand = self.form, demand.reshape(len(demand), -1)
@@ -81,4 +84,7 @@ class Engine:
         plan, cost = checked(self.problem, self.readout.plan(found.x), demand, form.relaxed)
         y = np.ascontiguousarray(found.y.T)
         bound = certify(form, y, form.rhs_for(flat_demand.T)) * form.cost_unit
-        return Answer(plan, np.where(np.isfinite(found.cost), cost, np.nan), bound, y)
+        cost = np.where(np.isfinite(found.cost), cost, np.nan)
+        optimum = np.fmin(cost, found.ceiling * form.cost_unit)
+        converged = abs(optimum - bound) <= 2 * max(self.options.gap, 1e-3) * optimum
+        return Answer(plan, cost, bound, y, converged)

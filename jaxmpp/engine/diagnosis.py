@@ -2,21 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
+import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmpp.engine.batch import Engine
-from jaxmpp.model import Plan, Problem, rules
+from jaxmpp.engine.batch import Answer, Engine
+from jaxmpp.model import Plan, Problem, rules, simulate
+from jaxmpp.model.keys import MAX_NUMBER, SERIES, TOLERANCE
 from jaxmpp.model.plan import AXES
 from jaxmpp.model.program import Program, shortfall_program
-from jaxmpp.model.verify import TOLERANCE, with_least_shortage
+from jaxmpp.model.units import output_units, tolerance
+from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.solution import Diagnosis
 
 _MOST_NAMED = 4
+_MOST_TRIED = 8
 _BYSTANDER = 0.02
+_CLEARLY = 1 - 2e-4  # beyond the gap to which a shortfall is found
+
+Limit = tuple[str, str]  # a key, and the name that it is given for
 
 
 class Findings(NamedTuple):
@@ -34,8 +40,10 @@ def shortfall_of(
     lenient: Problem, plan: Plan, demand: np.ndarray
 ) -> Float[np.ndarray, "*scenario period task"]:
     """The demand that plans leave uncovered though it must be met."""
-    short = with_least_shortage(lenient, plan, demand).shortage * lenient.shortage_cost
-    return np.where(short > TOLERANCE, short, 0)
+    short = np.where(
+        np.asarray(lenient.shortage_cost) > 0, with_least_shortage(lenient, plan, demand).shortage, 0
+    )
+    return np.where(short > tolerance(output_units(lenient)), short, 0)
 
 
 def explain(problem: Problem, shortfall: np.ndarray | None, limits: tuple[str, ...]) -> Diagnosis:
@@ -55,11 +63,34 @@ def explain(problem: Problem, shortfall: np.ndarray | None, limits: tuple[str, .
     reason = f"Demand cannot be met: {_listed(places)}."
     if limits:
         reason += f" The limits in the way: {_listed(list(limits))}."
-    elif any(t == 0 for t, _ in cells):
+    if any(t == 0 for t, _ in cells):
         reason += (
             " The first period has only the initial workforce, since hires and courses take effect later."
         )
     return Diagnosis(reason, shortfall, limits)
+
+
+def _too_many_leavers(problem: Problem) -> Diagnosis | None:
+    """More known departures than there could be people, with every hire and every course leading to them."""
+    if problem.leavers is None:
+        return None
+    hire, train = (
+        np.minimum(limit[:-1], MAX_NUMBER * problem.periods)
+        for limit in (problem.max_hire, problem.max_start)
+    )
+    # Recruits from nowhere, so that no course takes anybody away.
+    layout = replace(problem.layout, origins=(None,) * len(problem.courses))
+    generous = problem.with_layout(layout)
+    most = simulate(generous, Plan(generous, hire=hire, train=train))
+    for t, w in np.argwhere(most.headcount[1:] < -TOLERANCE)[:1]:
+        name, leavers = problem.workers[w], problem.leavers[t, w]
+        return Diagnosis(
+            f"No plan exists: leavers of {name} is {leavers:g} in period {problem.period_labels[t]}, but at "
+            f"most {leavers + most.headcount[t + 1, w]:.6g} can be there to leave.",
+            None,
+            (f"leavers of {name}",),
+        )
+    return None
 
 
 def contradiction(problem: Problem, program: Program, whole: bool) -> Diagnosis | None:
@@ -90,37 +121,82 @@ def contradiction(problem: Problem, program: Program, whole: bool) -> Diagnosis 
             return Diagnosis(
                 f"No plan exists: there is no {allowed} that keeps {' and '.join(keys)}.", None, names
             )
-    return None
+    return _too_many_leavers(problem)
+
+
+def _eased(problem: Problem, key: str, name: str) -> Problem:
+    """The problem without this limit on this entity; for `initial`, with one more person."""
+    values = np.array(getattr(problem, key))
+    entity = problem.layout.names("worker" if key == "initial" else SERIES[key].axis).index(name)
+    values[..., entity] = values[entity] + 1 if key == "initial" else np.inf if SERIES[key].takes_inf else 0
+    return eqx.tree_at(lambda problem: getattr(problem, key), problem, values)
 
 
 class Examiner:
     """The engine on the shortfall program. It has the main program's shape, so nothing new is compiled."""
 
-    def __init__(self, engine: Engine, restrict: Callable[[Program], Program]) -> None:
-        self.main = engine
-        self.lenient, program = shortfall_program(engine.problem)
-        self.program = restrict(program)
+    def __init__(self, engine: Engine, restrict: Callable[[Program], Program] | None) -> None:
+        self.main, self._restrict = engine, restrict
+        self.lenient, self.program = self._shortfall_program(engine.problem)
+        self._engine = self._engine_on(self.lenient, self.program)
 
-    @cached_property
-    def _engine(self) -> Engine:
+    def _shortfall_program(self, problem: Problem) -> tuple[Problem, Program]:
+        lenient, program = shortfall_program(problem)
+        return lenient, self._restrict(program) if self._restrict else program
+
+    def _engine_on(self, lenient: Problem, program: Program) -> Engine:
         options = replace(self.main.options, gap=min(self.main.options.gap, 1e-4))
-        return Engine(self.lenient, self.program, options, self.main)
+        return Engine(lenient, program, options, self.main)
 
-    def examine(self, demand: Float[np.ndarray, "scenario period task"]) -> Findings:
-        engine = self._engine
-        answer = engine.solve(demand)
-        # The verifier forgives a little on each row; the proof must stand even so.
-        forgiven = TOLERANCE * abs(answer.y * engine.form.row_scale).sum(0) * engine.form.cost_unit
-        shortfall, prices = (
-            shortfall_of(self.lenient, answer.plan, demand),
-            engine.readout.limit_prices(answer.y),
-        )
-        diagnoses = []
+    def _suspects(self, answer: Answer, shortfall: np.ndarray) -> list[list[Limit]]:
+        """For each scenario, the limits that have a price, dearest first."""
+        problem, form = self.main.problem, self._engine.form
+        prices, suspects = self._engine.readout.limit_prices(answer.y), []
+        if problem.leavers is not None:
+            worth = form.rows.dynamics.table(answer.y.T) * (problem.leavers[:-1] > 0)
+            prices |= {("leavers", name): worth[..., w].sum(1) for w, name in enumerate(problem.workers)}
+        could_help = (shortfall[:, 0] > 0) @ problem.layout.skill_task.T @ problem.layout.skill_worker > 0
         for s, planned in enumerate(np.isfinite(answer.cost)):
             ranked = sorted(prices, key=lambda limit: -prices[limit][s])
             # Where limits conflict their prices grow without end, and leave those of bystanders behind.
             least = 0 if planned or not ranked else _BYSTANDER * prices[ranked[0]][s]
-            binding = [limit for limit in ranked if prices[limit][s] > least]
-            limits = tuple(f"{key} of {name}" if name else key for key, name in binding)
-            diagnoses.append(explain(self.main.problem, shortfall[s] if planned else None, limits))
-        return Findings(answer.bound > forgiven, diagnoses, answer.plan)
+            at_first = [("initial", problem.workers[w]) for w in np.flatnonzero(could_help[s] & planned)]
+            priced = [limit for limit in ranked if prices[limit][s] > least]
+            # Fixed decisions are their own cause of a shortfall.
+            suspects.append([] if planned and self._restrict else (at_first + priced)[:_MOST_TRIED])
+        return suspects
+
+    def _people_short(self, answer: Answer) -> Float[np.ndarray, " scenario"]:
+        short = (answer.plan.shortage * self.lenient.shortage_cost).sum((1, 2))
+        return np.where(np.isnan(answer.cost), np.inf, short)
+
+    def _culprits(self, suspects: list[list[Limit]], answer: Answer, demand: np.ndarray) -> list[list[Limit]]:
+        """The suspects without which less falls short. A limit that is only just reached has a price too."""
+        helps: set[tuple[int, Limit]] = set()
+        for limit in dict.fromkeys(limit for own in suspects for limit in own):
+            if not self.main.options.seconds_left:
+                break
+            rows = np.array([s for s, own in enumerate(suspects) if limit in own])
+            engine = self._engine_on(*self._shortfall_program(_eased(self.main.problem, *limit)))
+            eased = engine.solve(demand[rows])
+            less = self._people_short(eased) < self._people_short(answer)[rows] * _CLEARLY
+            less &= (eased.bound < answer.bound[rows] * _CLEARLY) | np.isnan(answer.cost[rows])
+            helps |= {(s, limit) for s in rows[less]}
+        culprits = [[limit for limit in own if (s, limit) in helps] for s, own in enumerate(suspects)]
+        # Of several conflicts, none may end by itself.
+        return [own or suspects[s] * bool(np.isnan(answer.cost[s])) for s, own in enumerate(culprits)]
+
+    def examine(self, demand: Float[np.ndarray, "scenario period task"]) -> Findings:
+        answer = self._engine.solve(demand)
+        impossible = answer.bound > self._engine.form.forgiven(answer.y)
+        shortfall = shortfall_of(self.lenient, answer.plan, demand)
+        suspects = [own * bool(impossible[s]) for s, own in enumerate(self._suspects(answer, shortfall))]
+        diagnoses = [
+            explain(
+                self.main.problem,
+                None if np.isnan(answer.cost[s]) else shortfall[s],
+                tuple(f"{key} of {name}" if name else key for key, name in limits),
+            )
+            for s, limits in enumerate(self._culprits(suspects, answer, demand))
+        ]
+        return Findings(impossible, diagnoses, answer.plan)

@@ -13,8 +13,9 @@ from jaxmpp.engine.sparse import Matrix, sparse
 from jaxmpp.engine.staffing import Staffing, build_staffing
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, namespace
+from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.program import Program
-from jaxmpp.model.verify import TOLERANCE
+from jaxmpp.model.units import tolerance
 
 
 class Slack(NamedTuple):
@@ -43,6 +44,7 @@ class Form(eqx.Module):
     below: Slack
     row_step: Float[Values, "row 1"]
     row_scale: Float[Values, "row 1"]
+    tolerance: Float[Values, "row 1"]  # the miss that the verifier forgives
     whole_demand: Bool[Values, "demand 1"]  # only whole people can cover it, so it rounds up
     stepped: Bool[Values, "row 1"] | None  # whole people cover it, and the rest may go short: see `last_step`
     cost_unit: Float[Values, ""]
@@ -67,6 +69,15 @@ class Form(eqx.Module):
         xp = namespace(self, rhs)
         return xp.where(self.stepped, rhs - xp.floor(rhs), 0)
 
+    def leeway(self, rhs: Float[Values, "row lane"]) -> Float[Values, "row lane"]:
+        """The miss that a plan may be left with: half of what the verifier forgives, at most."""
+        xp = namespace(self, rhs)
+        return xp.minimum(self.tolerance, TOLERANCE) / 2 + 32 * np.finfo(np.float64).eps * abs(rhs)
+
+    def forgiven(self, y: Float[Values, "row lane"]) -> Float[Values, " lane"]:
+        """What passing every row by the verifier's tolerance could save. A proof must stand even so."""
+        return abs(y * self.tolerance).sum(0) * self.cost_unit
+
     def rhs_for(self, demand: Float[Values, "demand lane"]) -> Float[Values, "row lane"]:
         block = self.rows.demand
         margins = (block.start, len(self.rhs) - block.stop), (0, 0)
@@ -81,13 +92,6 @@ def _whole_limits(program: Program, whole: np.ndarray) -> tuple[Values, Values]:
     )
 
 
-def _cost_unit(problem: Problem, program: Program) -> Values:
-    xp = namespace(program.cost)
-    wages = program.cost[program.columns["headcount"].span]
-    costs = xp.where((wages > 0).any(), xp.pad(wages, (0, len(program.cost) - len(wages))), program.cost)
-    return xp.exp(xp.log(xp.where(costs > 0, costs, 1)).sum() / xp.maximum((costs > 0).sum(), 1))
-
-
 def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
     """The engine's form of a program, in the program's own precision."""
     xp, layout = namespace(problem, program.cost, program.lower, program.upper), problem.layout
@@ -98,7 +102,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
     whole = program.whole & (not relaxed)
     whole[program.columns["headcount"].span] = whole_assignment and problem.max_overtime is None
     lower, upper = _whole_limits(program, whole)
-    cost_unit = constant(_cost_unit(problem, program))
+    cost_unit = program.cost_unit
     cost = program.cost / cost_unit
 
     kept_rows, kept_columns = np.flatnonzero(row_of != GONE), np.flatnonzero(column_of != GONE)
@@ -107,7 +111,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
     largest = extreme("max", row, abs(value), height, 0)
     spread = np.ones(height)
     spread[reduction.rows.budget.span] = np.sqrt(np.bincount(row, minlength=height).max(initial=1))
-    scale = 1 / xp.where(largest > 0, largest * spread, 1)
+    scale = 1 / xp.where(largest > 0, largest * spread, program.row_unit[kept_rows])
     scale = constant(xp.where(np.arange(height) < reduction.rows.balance.stop, 1, scale))  # rows of people
     value = value * scale[row]
 
@@ -151,6 +155,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
         below=below,
         row_step=step_sizes(row, weights, height),
         row_scale=scale[:, None],
+        tolerance=(tolerance(program.row_unit[kept_rows]) * scale)[:, None],
         whole_demand=(above.room[demand_rows] == 0) & counts_people,
         stepped=stepped if counts_people and "shortage" in program.columns else None,
         cost_unit=cost_unit,

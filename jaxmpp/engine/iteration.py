@@ -70,12 +70,19 @@ def plain_step(
     return Point(x, dual_step(form, Point(2 * x - point.x, point.y), rhs, penalty))
 
 
+def round_steps(form: Form) -> int:
+    """Steps between restarts. High accuracy, and a long horizon, both want more."""
+    steps = max(round(17 * form.columns.headcount.periods**0.5), 48)
+    if not form.relaxed:
+        return steps
+    return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
+
+
 def iterate(
     form: Form,
     start: Point,
     rhs: Float[Array, "row lane"],
     penalty: Float[Array, " lane"],
-    steps: int | Array,
     pull: Pull | None = None,
     pool: Pool = unpooled,
 ) -> Point:
@@ -91,9 +98,10 @@ def iterate(
         y = 2 * dual_step(form, Point(x, carry.y), rhs, penalty) - carry.y
         return Point(x, anchored(y, start.y, step + 1))
 
-    last = jnp.int32(steps)
-    x, y = jax.lax.fori_loop(jnp.int32(0), last, advance, start)
-    return plain_step(form, Point(anchored(x, start.x, last), y), rhs, penalty, pull, pool)
+    # A GPU would wait for the host at each step of a loop whose length is not static.
+    steps = round_steps(form)
+    x, y = jax.lax.fori_loop(0, steps, lambda step, carry: advance(jnp.int32(step), carry), start)
+    return plain_step(form, Point(anchored(x, start.x, jnp.int32(steps)), y), rhs, penalty, pull, pool)
 
 
 def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:

@@ -67,8 +67,8 @@ def _joint_round(
     pulls: Array,
     count: Array,
 ) -> _Round:
-    form, temper, effort = job
-    after = pulled_round(form, pump, point, rhs, penalty, effort.steps, sharing.pool)
+    form, temper, _ = job
+    after = pulled_round(form, pump, point, rhs, penalty, sharing.pool)
     y = sharpen(form, *after, sharing.pool)
     bound = certify(form, y, rhs, sharing.pool, sharing.mean, safe=False)
     rounded = candidate(form, temper, pump, after.x, rhs, count, jnp.zeros_like(count), sharing.widest)
@@ -172,8 +172,8 @@ class JointSearch:
             if at_rest:
                 break
 
-    def run(self) -> tuple[Plan, float]:
-        """The best plans found, which are still to be verified, and a proven bound on the objective."""
+    def run(self) -> tuple[Plan, float, float]:
+        """The best plans found, still to be verified; a proven bound; and its `Form.forgiven`."""
         form, gap = self.engine.form, float(self.engine.job.effort.gap)
         failures = attempts = 0
         while failures <= _PATIENCE and self._goes_on(gap):
@@ -186,7 +186,7 @@ class JointSearch:
                 attempts + 1,
                 0 if self._objective < before * (1 - gap / 10) else failures + 1,
             )
-        y, sharing = self._proof
-        bound = certify(form, np.asarray(y, np.float64), self._rhs, sharing.pool, sharing.mean)
+        y, sharing = np.asarray(self._proof[0], np.float64), self._proof[1]
+        bound = certify(form, y, self._rhs, sharing.pool, sharing.mean)
         plans = self.engine.readout.plan(np.asarray(self._plans, np.float64).T[: self.count])
-        return plans, float(bound[0] * form.cost_unit)
+        return plans, float(bound[0] * form.cost_unit), float(sharing.mean(form.forgiven(y))[0])

@@ -2,6 +2,8 @@
 
 import jax
 import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Float
 
 from jaxmpp.model.arrays import Values, namespace
@@ -23,9 +25,18 @@ def clip(values: Values, lower: Values, upper: Values) -> Values:
     return smaller(larger(values, lower), upper)
 
 
+_stored = Primitive("stored")
+_stored.def_impl(lambda values: values)
+_stored.def_abstract_eval(lambda values: values)
+ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
+batching.defvectorized(_stored)
+mlir.register_lowering(_stored, lambda _, values: [values])
+mlir.register_lowering(_stored, mlir.lower_fun(jax.lax.optimization_barrier, multiple_results=False), "cpu")
+
+
 def stored(values: Values) -> Values:
-    """Has XLA keep an array, where it would otherwise compute it again in each kernel that reads it."""
-    return jax.lax.optimization_barrier(values) if isinstance(values, jax.Array) else values
+    """Has XLA keep an array on a CPU, where each kernel that reads it would otherwise compute it again."""
+    return _stored.bind(values) if isinstance(values, jax.Array) else values
 
 
 def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:

@@ -91,10 +91,10 @@ def pulling_penalty(penalty: Values) -> Values:
 
 
 def pulled_round(
-    form: Form, pump: Pump, start: Point, rhs: Array, penalty: Array, steps: Array, pool: Pool = unpooled
+    form: Form, pump: Pump, start: Point, rhs: Array, penalty: Array, pool: Pool = unpooled
 ) -> Point:
     pull = None if form.relaxed else Pull(pump.target, pump.weight * form.column_step / penalty)
-    return iterate(form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, steps, pull, pool)
+    return iterate(form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, pull, pool)
 
 
 def candidate(

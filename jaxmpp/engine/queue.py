@@ -31,6 +31,7 @@ class Results(NamedTuple):
     x: Float[Values, "scenario column"]
     y: Float[Values, "scenario row"]
     cost: Float[Values, " scenario"]  # infinite without a plan
+    ceiling: Float[Values, " scenario"]  # an estimate of the relaxation's optimum, from above
     rounds: Float[Values, " scenario"]  # zero until the scenario is finished
 
 
@@ -48,6 +49,7 @@ def blank(form: Form, capacity: int, lanes: int) -> Progress:
         xp.zeros((capacity, len(form.cost)), dtype),
         xp.zeros((capacity, len(form.rhs)), dtype),
         xp.full(capacity, xp.inf, dtype),
+        xp.zeros(capacity, dtype),
         xp.zeros(capacity, dtype),
     )
     search = begin(form, xp.zeros((len(form.rhs), lanes), dtype), None)
@@ -85,7 +87,8 @@ def advance(
         search, finished = next_round(*job, search)
         finished |= last
         place = jnp.where(finished & (slot < queue.count), slot, capacity)
-        found = Results(search.best.x.T, search.best.y.T, search.tally.cost, search.tally.rounds)
+        tally = search.tally
+        found = Results(search.best.x.T, search.best.y.T, tally.cost, tally.ceiling, tally.rounds)
         results = jax.tree.map(lambda kept, new: kept.at[place].set(new, mode="drop"), results, found)
         return spent + 1, Progress(search, jnp.where(finished, capacity, slot), taken, results)
 

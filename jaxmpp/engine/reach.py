@@ -27,8 +27,8 @@ def _by_counting(problem: Problem, program: Program, lower: Values, upper: Value
     joining += pooled(blocks["train"].table(upper), arrives * recruits[:, None])
     present = pooled(problem.initial, feeds) + pooled(problem.in_progress, layout.stage_course @ arrives)
     people = xp.cumsum(xp.concatenate([present[None], joining]), 0)
-    overtime = 0 if problem.max_overtime is None else problem.max_overtime
-    capacity = xp.where(xp.isinf(people), xp.inf, finite_or_zero(people) * (1 + overtime))
+    stretch = 1 + (0 * problem.wage if problem.max_overtime is None else problem.max_overtime)
+    capacity = xp.where(xp.isinf(people + stretch), xp.inf, finite_or_zero(people) * finite_or_zero(stretch))
     origins = np.array([origin or 0 for origin in layout.origins], int)
     tables = {
         "dismiss": people[1:],

@@ -49,6 +49,10 @@ class Readout:
             y = sharpen(form, x, y)
         return x.T, y.T
 
+    def multipliers(self, of_program: Float[np.ndarray, " program_row"]) -> Float[np.ndarray, " row"]:
+        """The engine's multipliers from another solver's."""
+        return of_program[self.reduction.row_of != GONE] / self.form.row_scale[:, 0] / self.form.cost_unit
+
     def demand_prices(self, y: Float[Values, "row lane"]) -> Float[Values, "lane period task"]:
         form = self.form
         return form.rows.demand.table((y * form.row_scale).T) * form.cost_unit
@@ -64,9 +68,8 @@ class Readout:
 
         def record(key: str, axis: str, price: np.ndarray, applies: np.ndarray, unit: Values = 1) -> None:
             if applies.any():
-                saving = (
-                    np.where(applies[..., None] & (price > _FAINT), price * unit, 0).sum(0) * form.cost_unit
-                )
+                saving = np.where(applies[..., None] & (price > _FAINT), price * unit, 0).sum(0)
+                saving = np.where(np.isnan(y[0]), np.nan, saving * form.cost_unit)
                 for entity in np.flatnonzero(applies.any(0)):
                     prices[key, layout.names(axis)[entity]] = saving[entity]
 

@@ -12,11 +12,10 @@ from jaxtyping import Array, Bool, Float
 from jaxmpp.engine.appraisal import estimate
 from jaxmpp.engine.bound import certify, lagrangian_terms, sharpen
 from jaxmpp.engine.form import Form
-from jaxmpp.engine.iteration import Point, first_penalty, iterate, plain_step, rebalanced
+from jaxmpp.engine.iteration import Point, first_penalty, iterate, plain_step, rebalanced, round_steps
 from jaxmpp.engine.lanes import total
 from jaxmpp.engine.lanewise import lanewise
 from jaxmpp.engine.search import MOST_PENALTY, begin, choose
-from jaxmpp.engine.sizing import round_steps
 from jaxmpp.model.arrays import finite_or_zero
 
 _ROUNDS = 200
@@ -47,7 +46,7 @@ def _until_close(improve: Callable, state: tuple, like: Array) -> tuple[tuple, F
 
 
 def _next_point(form: Form, rhs: Array, point: Point, penalty: Array) -> tuple[Point, Array]:
-    after = iterate(form, point, rhs, penalty, round_steps(form))
+    after = iterate(form, point, rhs, penalty)
     return after, jnp.clip(
         rebalanced(form, penalty, point, after), first_penalty(form, rhs) / 2, MOST_PENALTY
     )

@@ -10,8 +10,9 @@ from jaxmpp.engine.form import Form
 from jaxmpp.engine.iteration import Pool, unpooled
 from jaxmpp.engine.lanes import clip, flat, larger, smaller, table
 from jaxmpp.model.arrays import scan
+from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.program import Block
-from jaxmpp.model.verify import TOLERANCE
+from jaxmpp.model.rules import share_limit
 
 # What rounding forgives: well inside the verifier's tolerance.
 SLIVER = TOLERANCE / 5
@@ -88,7 +89,7 @@ def _overtime(form: Form, present: Lanes, assign: Lanes, overspend: Callable[[La
     staffing, block = form.staffing, form.columns.overtime
     if staffing.overtime_share is None:
         return jnp.zeros_like(present)
-    most = present * staffing.overtime_share
+    most = share_limit(present, staffing.overtime_share)
     overtime = clip(staffing.team @ assign - present, 0, most)
     if overspend is not None:
         over, pay = overspend(overtime), table(block, overtime * staffing.overtime_cost).sum(1)
@@ -133,7 +134,7 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     headcount = nearest[heads.span] if form.whole_headcount else _follow(form, wanted, least, inflow)[0]
     draft = staffed(headcount, x[columns.assign.span])
 
-    allowed = (form.above.room + SLIVER * form.row_scale)[rows.demand.span]
+    allowed = (form.above.room + form.leeway(rhs) / 2)[rows.demand.span]
     extra = staffing.reinforce @ larger(_miss(form, rows.demand, draft, rhs) - allowed, 0)
     extra = jnp.ceil(extra) if form.whole_assignment else extra
     extra_assign = extra[heads.size :]

@@ -11,7 +11,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Float
 
 from jaxmpp.engine import sizing
+from jaxmpp.engine.form import Form
+from jaxmpp.engine.iteration import round_steps
 from jaxmpp.engine.queue import Job, Progress, Queue, Results, advance, blank, is_busy
+from jaxmpp.model.arrays import namespace
 from jaxmpp.options import Options
 
 # Variable-steps in a slice: a fraction of a second.
@@ -25,6 +28,13 @@ _compiled: dict[Any, Any] = {}
 def _advance_shard(job: Job, queue: Queue, progress: Progress, rounds: Any, last: Any) -> Progress:
     queue, progress = jax.tree.map(lambda shard: shard[0], (queue, progress))
     return jax.tree.map(lambda shard: shard[None], advance(job, queue, progress, rounds, last))
+
+
+def _blanks(form: Form, tile: sizing.Tile, devices: int) -> Progress:
+    xp = namespace(form)
+    return jax.tree.map(
+        lambda leaf: xp.repeat(leaf[None], devices, 0), blank(form, tile.capacity, tile.lanes)
+    )
 
 
 def _cpu_options(size: int) -> dict[str, Any]:
@@ -55,13 +65,14 @@ def _compile(mesh: Mesh, platform: str, arguments: tuple) -> Any:
 class Runner:
     """A job placed on the devices. Several threads may run batches of it at once."""
 
-    def __init__(self, job: Job, dtype: type[np.floating]) -> None:
+    def __init__(self, job: Job, dtype: type[np.floating], scenarios: int) -> None:
         devices = jax.local_devices()
         self.mesh, self.platform = Mesh(np.array(devices), ("device",)), devices[0].platform
-        self.dtype, self.tile = dtype, sizing.device_tile(job.form, devices[0])
+        self.dtype, self.tile = dtype, sizing.device_tile(job.form, -(-scenarios // len(devices)), devices[0])
+        self._dealing = NamedSharding(self.mesh, PartitionSpec("device"))
         self.capacity = self.tile.capacity * len(devices)
         self._host_job = job = sizing.cast(job, dtype)
-        work = int(job.effort.steps) * self.tile.lanes * (len(job.form.cost) + len(job.form.rhs))
+        work = round_steps(job.form) * self.tile.lanes * (len(job.form.cost) + len(job.form.rhs))
         self._rounds = np.int32(max(_SLICE // work, 1))
         with jax.enable_x64(dtype is np.float64):
             self._job = jax.device_put(job, NamedSharding(self.mesh, PartitionSpec()))
@@ -81,12 +92,8 @@ class Runner:
 
         counts = np.bincount(shard, minlength=devices).astype(np.int32)
         queue = Queue(dealt(demand), counts, None if start is None else (dealt(start[0]), dealt(start[1])))
-        empty = blank(self._host_job.form, self.tile.capacity, self.tile.lanes)
-        empty = jax.tree.map(lambda leaf: np.repeat(leaf[None], devices, 0), empty)
         with jax.enable_x64(self.dtype is np.float64):
-            placed, progress = jax.device_put(
-                (queue, empty), NamedSharding(self.mesh, PartitionSpec("device"))
-            )
+            placed, progress = jax.device_put(queue, self._dealing), self._blank()
             loop, busy = self._loop(placed, progress), True
             while busy:
                 progress = loop(self._job, placed, progress, self._rounds, np.False_)
@@ -94,6 +101,13 @@ class Runner:
                 if busy and options.seconds_left == 0:
                     progress, busy = loop(self._job, placed, progress, np.int32(1), np.True_), False
             return Results(*(np.asarray(leaf)[shard, slot].astype(np.float64) for leaf in progress.results))
+
+    def _blank(self) -> Progress:
+        """An accelerator makes its own buffers. A CPU shares the host's, and is spared a compilation."""
+        if self.platform == "cpu":
+            return jax.device_put(_blanks(self._host_job.form, self.tile, self.mesh.size), self._dealing)
+        on_device = jax.jit(_blanks, static_argnums=(1, 2), out_shardings=self._dealing)
+        return on_device(self._job.form, self.tile, self.mesh.size)
 
     def _loop(self, queue: Queue, progress: Progress) -> Any:
         """Compiled once for each shape, however many threads ask at the same time."""

@@ -38,7 +38,6 @@ class Effort(NamedTuple):
     """When to stop. These are traced, so changing them compiles nothing."""
 
     gap: Values
-    steps: Values  # in a round
     relax_rounds: Values  # the most before a pull
     pull_rounds: Values  # the most in a pull
     patience: Values  # pulls in a row that may fail to improve a plan; four times as many without one
@@ -105,7 +104,7 @@ def _keep_best(form: Form, effort: Effort, search: Search, rounded: Candidate) -
 def _change_phase(form: Form, temper: Temper, effort: Effort, search: Search, rounded: Candidate) -> Search:
     """Starts a pull where the relaxation has converged, and ends one that has nothing more to give."""
     tally = search.tally
-    pulled, allowed = tally.pulls > 0, effort.gap * tally.ceiling
+    pulled, allowed = tally.pulls > 0, effort.gap * jnp.maximum(tally.ceiling, 1)
     converged = tally.ceiling - tally.bound <= allowed / jnp.minimum(1 + tally.attempts, 4)
     starts = ~pulled & (converged | (tally.relaxes >= effort.relax_rounds))
     pulls = jnp.where(starts | pulled, tally.pulls + 1, 0)
@@ -149,7 +148,7 @@ def next_round(
     start, rhs, tally = search.point, search.rhs, search.tally
     pulled = tally.pulls > 0
     penalty = jnp.where(pulled, pulling_penalty(tally.penalty), tally.penalty)
-    point = pulled_round(form, search.pump, start, rhs, penalty, effort.steps)
+    point = pulled_round(form, search.pump, start, rhs, penalty)
     penalty = jnp.clip(rebalanced(form, penalty, start, point), tally.least_penalty, MOST_PENALTY)
     outlay, mending = estimate(form, point, rhs)
     tally = tally._replace(

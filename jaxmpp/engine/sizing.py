@@ -1,5 +1,6 @@
 """What the engine chooses for the user: precision, effort, and how many scenarios run at once."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -34,32 +35,27 @@ def precision(problem: Problem, form: Form, gap: float) -> type[np.floating]:
     return np.float32 if counts and even and largest < _FLOAT32_PEOPLE and gap >= _FLOAT32_GAP else np.float64
 
 
-def round_steps(form: Form) -> int:
-    """Steps between restarts. High accuracy, and a long horizon, both want more."""
-    steps = max(round(17 * form.columns.headcount.periods**0.5), 48)
-    if not form.relaxed:
-        return steps
-    return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
-
-
 def effort(form: Form, gap: float | Values) -> Effort:
     """The engine's own gap is a little tighter, so that the float64 replay confirms it."""
-    steps = round_steps(form)
     if form.relaxed:
-        return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, steps, 200.0, 0.0, 0.0, 6.0)
+        return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, 200.0, 0.0, 0.0, 6.0)
     if form.whole_headcount and not form.rows.budget.entities:
         pull_rounds, patience = 12.0, 3.0
     else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
         pull_rounds, patience = 25.0, 8.0 if len(form.cost) < 100 else 3.0
-    return Effort(0.98 * gap + 1e-9, steps, 60.0, pull_rounds, patience, 12.0)
+    return Effort(0.98 * gap + 1e-9, 60.0, pull_rounds, patience, 12.0)
 
 
 def _power_of_two(count: float, least: int, most: int) -> int:
     return int(np.clip(2 ** int(np.log2(max(count, 1))), least, most))
 
 
-def tile(form: Form, platform: str = "cpu", memory: int | None = None) -> Tile:
-    """A CPU's tile fits its cache, and spans two vector registers at least. An accelerator's fills it."""
+def tile(form: Form, scenarios: int, platform: str = "cpu", memory: int | None = None) -> Tile:
+    """A CPU's tile fits its cache, and spans two vector registers at least.
+
+    An accelerator's is as wide as its memory allows and its scenarios fill, in powers of four so that
+    few sizes compile.
+    """
     size = len(form.cost) + len(form.rhs)
     if platform == "cpu":
         lanes = 1 if size > 1_000_000 else _power_of_two(40_000 / size, 16, 64)
@@ -67,11 +63,12 @@ def tile(form: Form, platform: str = "cpu", memory: int | None = None) -> Tile:
     # Two batches are in flight, and half of the memory is left to the user.
     fitting = (memory or 2**32) / 4 / (_ARRAYS * 8 * size)
     lanes = _power_of_two(min(fitting, 2**23 / size), 1, 16_384)
-    return Tile(lanes, 4 * lanes)
+    needed = 4 ** math.ceil(math.log2(max(scenarios, 1)) / 2)
+    return Tile(min(lanes, needed), min(4 * lanes, needed))
 
 
-def device_tile(form: Form, device: Any) -> Tile:
-    return tile(form, device.platform, (device.memory_stats() or {}).get("bytes_limit"))
+def device_tile(form: Form, scenarios: int, device: Any) -> Tile:
+    return tile(form, scenarios, device.platform, (device.memory_stats() or {}).get("bytes_limit"))
 
 
 def cast(tree: Any, dtype: Any) -> Any:

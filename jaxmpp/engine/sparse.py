@@ -6,6 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Float, Int
@@ -35,26 +36,25 @@ class Sparse(NamedTuple):
         terms = [value * _take(x, index) for index, value in zip(self.source, self.value, strict=True)]
         if self.spill is not None:
             pieces, joins = self.spill
-            terms.append(
-                joins.fold(
-                    combine, _behind_a_branch(lambda: pieces.fold(combine, x), x, len(pieces.source[0]))
-                )
-            )
+            terms.append(joins.fold(combine, pieces.reduced(combine, x)))
         return reduce(combine, terms)
+
+    def reduced(self, combine: Callable, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
+        """`fold` as a reduction, whose result XLA keeps and does not compute again for each reader."""
+        if namespace(x, self) is np:
+            return self.fold(combine, x)
+        terms = jnp.stack(self.value) * x.at[jnp.stack(self.source)[..., 0]].get(mode="promise_in_bounds")
+        return (
+            terms.sum(0)
+            if combine is operator.add
+            else lax.reduce(terms, np.zeros((), x.dtype), combine, (0,))
+        )
 
     def rows(self, span: slice) -> "Sparse":
         spill = None if self.spill is None else (self.spill[0], self.spill[1].rows(span))
         return Sparse(
             tuple(slot[span] for slot in self.source), tuple(slot[span] for slot in self.value), spill
         )
-
-
-def _behind_a_branch(compute: Callable[[], Values], x: Values, rows: int) -> Values:
-    """As `stored`, but also inside a user's `jit`, where some JAX versions drop barriers before fusing."""
-    xp = namespace(x)
-    if xp is np:
-        return compute()
-    return lax.cond(x[0, 0] != -xp.inf, compute, lambda: xp.zeros((rows, x.shape[1]), x.dtype))
 
 
 def _take(x: Values, index: Values) -> Values:

@@ -10,6 +10,7 @@ from jaxmpp.engine.sparse import Sparse, sparse
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, extreme, namespace
 from jaxmpp.model.program import Program
+from jaxmpp.model.units import money_unit
 
 
 class Staffing(NamedTuple):
@@ -48,7 +49,8 @@ def build_staffing(
     rate = xp.ones(len(owner)) if problem.output is None else problem.output
     per_worker = 1 / xp.where(rate > 0, rate, xp.inf)
     # First in line is the cheapest type that can still be hired and assigned; ties go to the first.
-    expense = (problem.wage.mean(0) + problem.hire_cost.mean(0) / periods + 1e-9)[owner] * per_worker
+    pay = (problem.wage.mean(0) + problem.hire_cost.mean(0) / periods) / money_unit(problem)
+    expense = (pay + 1e-9)[owner] * per_worker
     closed = (most_hires.sum(0) == 0)[owner] | xp.isfinite(problem.max_assign).any(0)
     rank = xp.argsort(xp.lexsort((expense, closed, rate <= 0)))
     first = rank == extreme("min", task, rank, len(layout.tasks), len(rank))[task]

@@ -36,6 +36,8 @@ def extensive_form(
         lower=program.lower[original],
         upper=program.upper[original],
         whole=program.whole[original],
+        row_unit=np.tile(program.row_unit, count),
+        column_unit=program.column_unit[original],
     )
     if level == 0:
         return joint, columns
@@ -54,5 +56,7 @@ def extensive_form(
         lower=np.pad(joint.lower, (0, count + 1)),
         upper=np.pad(joint.upper, (0, count + 1), constant_values=np.inf),
         whole=np.pad(joint.whole, (0, count + 1)),
+        row_unit=np.pad(joint.row_unit, (0, count), constant_values=program.cost_unit),
+        column_unit=np.pad(joint.column_unit, (0, count + 1), constant_values=program.cost_unit),
     )
     return joint, columns

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from math import inf
 from threading import Semaphore
 
 import numpy as np
 
-from jaxmpp.highs.solver import Found, model_of, run
+from jaxmpp.highs.solver import Found, solve
 from jaxmpp.model.program import Program
 from jaxmpp.options import Options, cores
 
@@ -27,14 +28,14 @@ class Fallback:
     def solve(self, program: Program, demand: np.ndarray, starts: Sequence[np.ndarray | None]) -> list[Found]:
         """Each scenario on its own, one to a core."""
         jobs = [
-            (program, program.rhs_for(d), start, SECONDS_EACH)
+            (replace(program, rhs=program.rhs_for(d)), start, SECONDS_EACH)
             for d, start in zip(demand, starts, strict=True)
         ]
         return self._run_all(jobs)
 
     def solve_whole(self, program: Program, start: np.ndarray | None) -> Found:
         """One program that already holds its demand."""
-        return self._run_all([(program, program.rhs, start, SECONDS_IN_ALL)])[0]
+        return self._run_all([(program, start, SECONDS_IN_ALL)])[0]
 
     def _run_all(self, jobs: list[tuple]) -> list[Found]:
         # HiGHS fixes its thread count for good in the thread that calls it, so it is kept off the caller's.
@@ -45,12 +46,12 @@ class Fallback:
                 self.options.cancelled.set()
                 raise
 
-    def _run(self, program: Program, rhs: np.ndarray, start: np.ndarray | None, usual: float) -> Found:
+    def _run(self, program: Program, start: np.ndarray | None, usual: float) -> Found:
         with self._cores:
             seconds = min(self.options.seconds_left, min(usual, self._allowance) if self._limited else inf)
             if seconds <= 0:
                 return Found(None, 0.0)
             began = time.monotonic()
-            found = run(model_of(program, rhs, self.options.relax), self.options, seconds, start)
+            found = solve(program.relaxed() if self.options.relax else program, self.options, seconds, start)
             self._allowance -= time.monotonic() - began
             return found

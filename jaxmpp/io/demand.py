@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxmpp.errors import naming, notice
 from jaxmpp.io.table_options import TableOptions
-from jaxmpp.io.text import naming, notice
 
 if TYPE_CHECKING:
     from jaxmpp.model import Problem

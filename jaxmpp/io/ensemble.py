@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, notice
 from jaxmpp.io.atomic import atomic_path, check_target
 from jaxmpp.io.demand import DemandTable
 from jaxmpp.io.periods import Calendar, PeriodError, read_calendar
 from jaxmpp.io.tables.cells import BATCH_CELLS
-from jaxmpp.io.text import fold, inert, notice
+from jaxmpp.io.text import fold, inert
 from jaxmpp.uncertainty.scenarios import make_scenarios
 
 SUFFIXES = (".csv", ".tsv", ".parquet")

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, naming, notice, suggest
 from jaxmpp.io.demand import is_table, read_demand
 from jaxmpp.io.table_options import TableOptions
-from jaxmpp.io.text import check_file, guess_encoding, naming, notice
+from jaxmpp.io.text import check_file, guess_encoding
 from jaxmpp.model import Problem
 from jaxmpp.model.tables import checked_section
 
@@ -29,9 +29,11 @@ def _parse(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         content = file.read(MAX_BYTES)
     try:
-        text = content.decode(guess_encoding(content))
+        text = content.decode(encoding := guess_encoding(content))
     except UnicodeError:
         raise InputError("its text encoding is unknown; save it as UTF-8.") from None
+    if encoding == "cp1252":
+        notice("read as cp1252 (Western European); if accents look wrong, save it as UTF-8.")
     text = unicodedata.normalize("NFC", text).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(text)

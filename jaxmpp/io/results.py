@@ -6,12 +6,13 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, naming, notice
 from jaxmpp.io.atomic import StrPath, atomic_path, check_target
 from jaxmpp.io.results_audit import audit, check_scenarios
 from jaxmpp.io.results_stored import Result, Stored, pieces, read_json, restore
-from jaxmpp.io.text import check_file, naming
+from jaxmpp.io.text import check_file
 from jaxmpp.model import Problem
+from jaxmpp.model.problem import other_periods
 
 SUFFIXES = (".json", ".csv", ".parquet", ".xlsx")
 MAX_BYTES = 4_000_000_000
@@ -61,11 +62,15 @@ def read_result(path: StrPath, problem: Problem) -> Stored:
         if path.suffix.lower() in (".csv", ".xlsx", ".toml", ".html"):
             raise InputError("cannot be read as a result; give the .json or .parquet file that --out wrote.")
         check_file(path, MAX_BYTES)
-        if path.suffix.lower() != ".parquet":
-            return read_json(path, problem)
-        from jaxmpp.io.results_wide import read_parquet
+        if path.suffix.lower() == ".parquet":
+            from jaxmpp.io.results_wide import read_parquet
 
-        return read_parquet(path, problem)
+            stored = read_parquet(path, problem)
+        else:
+            stored = read_json(path, problem)
+        if remark := other_periods(stored.periods, problem.period_labels):
+            notice(remark)
+        return stored
 
 
 def load_result(path: StrPath, problem: Problem) -> Result:

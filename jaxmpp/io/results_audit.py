@@ -9,7 +9,9 @@ import numpy as np
 from jaxmpp.errors import InputError
 from jaxmpp.io.results_stored import Stored, restore_solution
 from jaxmpp.model import Problem, simulate
-from jaxmpp.model.verify import TOLERANCE, faults, verify
+from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.units import money_unit, output_units, tolerance
+from jaxmpp.model.verify import faults, verify
 from jaxmpp.solution import Solution, relative_gap
 
 # Files may round their figures: costs to nine digits or so, and gaps to four decimals.
@@ -34,30 +36,30 @@ def check_scenarios(stored: Stored, problem: Problem, fix: str) -> Problem:
     return problem.subset(np.array([position[name] for name in stored.names]))
 
 
-def _differ(reported: Any, true: Any) -> Any:
-    return ~np.isclose(reported, true, rtol=_COST_SHARE, atol=1e-9)
+def _differ(reported: Any, true: Any, problem: Problem) -> Any:
+    return ~np.isclose(reported, true, rtol=_COST_SHARE, atol=tolerance(money_unit(problem)) / 500)
 
 
 def _headcount_differs(reported: np.ndarray, true: np.ndarray) -> np.ndarray:
     return ~np.isclose(reported, true, rtol=1e-9, atol=2 * TOLERANCE)
 
 
-def _claims(status: Any, cost: Any, bound: Any, gap: Any) -> dict[str, Any]:
+def _claims(status: Any, cost: Any, bound: Any, gap: Any, problem: Problem) -> dict[str, Any]:
     """Where a status, cost, bound and gap contradict each other."""
     return {
         "its status does not agree with whether it has a cost": np.isin(status, ("optimal", "feasible"))
         != np.isfinite(cost),
-        "its bound is above its cost": (bound > cost) & _differ(bound, cost),
+        "its bound is above its cost": (bound > cost) & _differ(bound, cost, problem),
         "its gap does not follow from its cost and bound": abs(gap - relative_gap(cost, bound))
         > _GAP_ROUNDING,
     }
 
 
 def _scenario_claims(stored: Stored, problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
-    claims = _claims(stored.status, stored.cost, stored.bound, stored.gap)
+    claims = _claims(stored.status, stored.cost, stored.bound, stored.gap, problem)
     if stored.meets_demand is not None:
         required = True if problem.shortage_cost is None else np.isinf(problem.shortage_cost)
-        short = ((solution.plan.shortage > TOLERANCE) & required).any((1, 2))
+        short = ((solution.plan.shortage > tolerance(output_units(problem))) & required).any((1, 2))
         claims["it is said to meet demand, but does not"] = stored.meets_demand & (short | ~stored.has_plan)
     return claims
 
@@ -75,7 +77,7 @@ def _sentences(stored: Stored, solution: Solution, claims: dict[str, np.ndarray]
                 f"reported as {reported[period, worker]:.10g}, but replays to {true[period, worker]:.10g}"
             )
         cost = verify(problem, plan, demand, stored.relaxed).cost
-        if _differ(stored.cost[scenario], cost):
+        if _differ(stored.cost[scenario], cost, problem):
             found.append(f"cost is reported as {stored.cost[scenario]:.12g}, but replays to {cost:.12g}")
     return found + [sentence for sentence, false in claims.items() if false[scenario]]
 
@@ -88,7 +90,7 @@ def _tail_mean(cost: np.ndarray, weights: np.ndarray, alpha: float) -> float:
 
 
 def _hedge_sentences(stored: Stored, top: dict[str, Any], problem: Problem) -> list[str]:
-    claims = _claims(top["status"], np.float64(top["objective"]), top["bound"], top["gap"])
+    claims = _claims(top["status"], np.float64(top["objective"]), top["bound"], top["gap"], problem)
     found = [sentence for sentence, false in claims.items() if false]
     if np.isnan(top["objective"]):
         return found
@@ -106,7 +108,7 @@ def _hedge_sentences(stored: Stored, top: dict[str, Any], problem: Problem) -> l
         "objective": _tail_mean(stored.cost, weights, top["cvar"] or 0),
     }
     for key, value in true.items():
-        if _differ(top[key], value):
+        if _differ(top[key], value, problem):
             found.append(f"{key} is reported as {top[key]:.12g}, but its scenarios give {value:.12g}")
     return found
 
@@ -126,7 +128,7 @@ def audit(stored: Stored, problem: Problem) -> Iterator[Fault]:
                 stored.tables["headcount"][part], simulate(problem, plan).headcount
             )
         wrong[part] |= np.isfinite(stored.cost[part]) & (
-            ~valid | _differ(stored.cost[part], cost) | miscounted.any((1, 2))
+            ~valid | _differ(stored.cost[part], cost, problem) | miscounted.any((1, 2))
         )
     for scenario in np.flatnonzero(wrong).tolist():
         yield Fault(

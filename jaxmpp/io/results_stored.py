@@ -66,6 +66,8 @@ class Stored:
     hedge: dict[str, Any] | None = None  # the figures at the top of a hedge's file
     weights: Float[np.ndarray, " scenario"] | None = None
     meets_demand: Bool[np.ndarray, " scenario"] | None = None  # only an evaluation has it
+    periods: tuple[str, ...] = ()
+    made_for_periods: tuple[str, ...] = ()  # those of an evaluation's plan, where they were others
 
     @property
     def has_plan(self) -> Bool[np.ndarray, " scenario"]:
@@ -111,6 +113,12 @@ def _switch(entry: Mapping[str, Any], key: str) -> bool:
     if not isinstance(value := entry.get(key, False), bool):
         raise InputError(f"{key}: expected true or false, not {value!r:.40}.")
     return value
+
+
+def period_labels(content: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys at the top of a file that list periods."""
+    lists = {key: content.get(key) for key in ("periods", "made_for_periods")}
+    return {key: tuple(map(str, labels)) for key, labels in lists.items() if isinstance(labels, list)}
 
 
 def hedge_figures(content: Mapping[str, Any], problem: Problem) -> dict[str, Any] | None:
@@ -238,6 +246,7 @@ def read_json(path: Path, problem: Problem) -> Stored:
         hedge=hedge_figures(content, problem),
         weights=blank() if anywhere("weight") else None,
         meets_demand=np.zeros(len(entries), bool) if anywhere("meets_demand") else None,
+        **period_labels(content),
     )
     for scenario, entry in enumerate(entries):
         try:
@@ -273,7 +282,7 @@ def restore_solution(stored: Stored, problem: Problem) -> Solution:
 def restore(stored: Stored, problem: Problem) -> Result:
     solution = restore_solution(stored, problem)
     if stored.meets_demand is not None:
-        return Evaluation(scenarios=solution, meets_demand=stored.meets_demand)
+        return Evaluation(solution, stored.meets_demand, stored.made_for_periods)
     if stored.hedge is None:
         return solution
     kept = {key: value for key, value in stored.hedge.items() if key not in ("expected_cost", "gap")}

@@ -12,13 +12,21 @@ import pyarrow.parquet as pq
 
 from jaxmpp.errors import InputError
 from jaxmpp.io.atomic import StrPath, atomic_path
-from jaxmpp.io.results_stored import Result, Stored, check_format, hedge_figures, pieces, scenarios_of
+from jaxmpp.io.results_stored import (
+    Result,
+    Stored,
+    check_format,
+    hedge_figures,
+    period_labels,
+    pieces,
+    scenarios_of,
+)
 from jaxmpp.io.text import inert
 from jaxmpp.io.tidy import hedge_table, numbers, shortfalls, summary_table
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING
 from jaxmpp.solution import RESULT_FORMAT, STATUSES, Diagnosis
-from jaxmpp.uncertainty.outcomes import Hedge
+from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
 
 _AXES = AXES | {"relaxation_price": "task", "shortfall": "task"}
 _METADATA_KEY = "jaxmpp"
@@ -121,6 +129,8 @@ def write_parquet(result: Result, path: StrPath) -> None:
     heading = heading_of(solution.problem, solution.relaxed)
     if isinstance(result, Hedge):
         heading |= hedge_table(result).to_pylist()[0]
+    if isinstance(result, Evaluation) and result.made_for_periods:
+        heading["made_for_periods"] = result.made_for_periods
     with atomic_path(path) as draft:
         write_row_groups(map(wide_table, pieces(result)), draft, heading)
 
@@ -178,6 +188,7 @@ def stored_from(table: pa.Table, problem: Problem, heading: Mapping[str, Any]) -
         hedge=hedge_figures(heading, problem),
         weights=each("weight") if "weight" in present else None,
         meets_demand=each("meets_demand", bool) if "meets_demand" in present else None,
+        **period_labels(heading),
     )
 
 

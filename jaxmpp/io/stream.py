@@ -3,7 +3,6 @@
 Until the file is complete, a folder beside it holds a note of what is being solved and each finished chunk.
 """
 
-import hashlib
 import json
 import os
 import shutil
@@ -13,17 +12,16 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxmpp import __version__, solving
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, naming, notice
 from jaxmpp.io import results_wide as wide
 from jaxmpp.io.atomic import atomic_path, write_text, writing
 from jaxmpp.io.results_stored import restore_solution
-from jaxmpp.io.text import naming, notice
 from jaxmpp.model import Problem
+from jaxmpp.model.fingerprint import fingerprint, fingerprints
 from jaxmpp.solution import Solution
 
 _NOTE = "run.json"
@@ -34,26 +32,13 @@ def folder_of(path: Path) -> Path:
     return target.with_name(f"{target.name}.partial")
 
 
-def _digest(*parts: Any) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            digest.update(str(part.shape).encode())
-            digest.update(np.ascontiguousarray(part).ravel().view(np.uint8).data)
-        else:
-            digest.update(json.dumps(part).encode())
-    return digest.hexdigest()
-
-
 def _identity(problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
     """All that decides the result, under the names that a refusal gives."""
-    numbers = jax.tree.leaves(problem.subset(slice(0)), is_leaf=lambda leaf: leaf is None)
     warm = options.get("warm_start")
     return {
         "the release of jaxmpp": __version__,
-        "the problem": _digest(repr(problem.layout), *numbers),
-        "the demand": _digest(problem.demand, problem.period_labels, problem.scenario_names),
-        "--warm-start": warm and _digest(*jax.tree.leaves(warm.plan), warm.demand_prices),
+        **fingerprints(problem),
+        "--warm-start": warm and fingerprint(*jax.tree.leaves(warm.plan), warm.demand_prices),
     } | {f"--{name.replace('_', '-')}": value for name, value in options.items() if name != "warm_start"}
 
 
@@ -154,7 +139,7 @@ def solve_to_parquet(
     identity, done = _identity(problem, options), 0
     heading = wide.heading_of(problem, options["relax"]) | {"run": identity}
     # In each chunk's name, so that two runs that come to share a folder never mix.
-    run = _digest(identity)[:12]
+    run = fingerprint(identity)[:12]
 
     def recall(table: pa.Table) -> None:
         nonlocal done

@@ -3,12 +3,9 @@
 import codecs
 import re
 import unicodedata
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from jaxmpp.errors import InputError, InputNotice, suggest
+from jaxmpp.errors import InputError, suggest
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,25 +23,10 @@ def inert(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def notice(message: str) -> None:
-    warnings.warn(message, InputNotice, stacklevel=2)
-
-
 def fold(name: str) -> str:
     """A name without what people do not see as a difference: case, spacing, underscores, composed accents."""
     visible = unicodedata.normalize("NFKC", name).replace("\u200b", "").replace("\ufeff", "")
     return " ".join(visible.replace("_", " ").casefold().split())
-
-
-@contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Puts a file's name before the message of any fault in reading it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{source}: cannot be read: {error.strerror or error}.") from None
 
 
 def check_file(path: Path, most_bytes: int) -> None:

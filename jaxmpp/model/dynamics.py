@@ -81,7 +81,7 @@ def transition_matrices(
     """
     layout = problem.layout
     workers, courses = len(layout.workers), len(layout.courses)
-    attrition = None if problem.attrition is None else problem.attrition[period]
+    attrition = None if problem.attrition is None else jnp.asarray(problem.attrition[period], float)
 
     def flat_step(x: Array, u: Array) -> Array:
         hire, dismiss, train, _ = jnp.split(u, [workers, 2 * workers, 2 * workers + courses])

@@ -20,6 +20,8 @@ MAX_SIZES = {
 }
 # Float64 holds every whole number up to here, with room for sums.
 MAX_NUMBER = 1e15
+# How far a rule may be passed, in its own unit, beyond the rounding error of the amounts compared.
+TOLERANCE = 5e-7
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Series:
     default: float = 0.0
     optional: bool = False  # the leaf is None unless some entity sets the key
     most: float = MAX_NUMBER
+
+    @property
+    def takes_inf(self) -> bool:
+        """Infinity lifts an upper limit, and as a shortage cost forbids shortage."""
+        return self.default == inf or self.key.startswith("max_")
 
 
 SERIES = {

@@ -9,7 +9,7 @@ import numpy as np
 
 def _links(targets: Sequence[int | None], size: int) -> np.ndarray:
     """A 0/1 matrix with a row for each source and a one at its target, if it has one."""
-    matrix = np.zeros((len(targets), size))
+    matrix = np.zeros((len(targets), size), np.float32)
     for source, target in enumerate(targets):
         if target is not None:
             matrix[source, target] = 1
@@ -23,6 +23,9 @@ class Layout:
     A skill is a (worker type, task) pair that can be assigned. A stage is one period of one course;
     a course's stages are adjacent, newest trainees first. A duty is a (course, task) pair in which
     trainees add or use up output.
+
+    The cached arrays have 32 bits. JAX remembers how it narrowed a 64-bit array, and would use that copy
+    again after x64 is switched.
     """
 
     tasks: tuple[str, ...]
@@ -79,7 +82,8 @@ class Layout:
         count = len(self.courses)
         feeds = [course if age == 0 else count + stage - 1 for stage, (course, age) in enumerate(self.stages)]
         ends = count + np.cumsum(self.durations, dtype=int) - 1
-        return np.array(feeds, int), np.where(np.array(self.durations, int) > 0, ends, np.arange(count))
+        ends = np.where(np.array(self.durations, int) > 0, ends, np.arange(count))
+        return np.array(feeds, np.int32), ends.astype(np.int32)
 
     def names(self, axis: str) -> tuple[str, ...]:
         """The labels of an axis: "task", "worker", "course", "skill" or "total"."""

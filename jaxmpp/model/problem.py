@@ -1,8 +1,8 @@
 """`Problem`: a workforce, its costs and limits, and the demand that it must cover."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
-from math import inf
 from typing import Any, Self
 
 import equinox as eqx
@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model import tables
 from jaxmpp.model.arrays import Values, as_floats, is_traced, namespace
-from jaxmpp.model.keys import MAX_NUMBER, SERIES, check_size, first_fault
+from jaxmpp.model.keys import MAX_NUMBER, SERIES, TOLERANCE, check_size, first_fault
 from jaxmpp.model.layout import Layout
 
 
@@ -35,6 +35,20 @@ def _labels(what: str, labels: Sequence[Any] | None, count: int) -> tuple[str, .
     if labels is not None and len(labels) != count:
         raise InputError(f"{what}: has {len(labels)} entries; give {count}, to match the demand.")
     return None if labels is None else tuple(map(str, labels))
+
+
+def other_periods(made_for: Sequence[str], labels: Sequence[str]) -> str | None:
+    """A remark, if decisions are applied to other periods than their own. Bare counts are no labels."""
+    counts = [tuple(map(str, range(first, first + len(labels)))) for first in (0, 1)]
+    if len(made_for) != len(labels) or {tuple(made_for), tuple(labels)} & set(counts):
+        return None
+    for own, other in zip(made_for, labels, strict=True):
+        if own != other:
+            return (
+                f"The plan was made for {made_for[0]} to {made_for[-1]}, but this demand is for {labels[0]} "
+                f"to {labels[-1]}. Periods are matched by position, so {own} is taken as {other}."
+            )
+    return None
 
 
 class Problem(eqx.Module):
@@ -71,6 +85,7 @@ class Problem(eqx.Module):
     budget: Float[Values, "period 1"] | None
     layout: Layout = eqx.field(static=True)
     name: str = eqx.field(static=True)
+    _assignment_stated: bool = eqx.field(static=True, repr=False)
     _period_labels: tuple[str, ...] | None = eqx.field(static=True, repr=False)
     _scenario_names: tuple[str, ...] | None = eqx.field(static=True, repr=False)
 
@@ -109,7 +124,9 @@ class Problem(eqx.Module):
         self.demand = np.zeros((0, self.periods, len(self.tasks))) if demand is None else demand
         self._period_labels = _labels("period_labels", period_labels, self.periods)
         self._scenario_names = _labels("scenario_names", scenario_names, len(self.demand))
-        self.validate()
+        self._assignment_stated = assignment is not None
+        self.layout = self.validate()._fitting_layout()
+        tables.notice_slips(sections["worker"])
 
     @property
     def tasks(self) -> tuple[str, ...]:
@@ -168,7 +185,11 @@ class Problem(eqx.Module):
                 raise InputError(
                     f"{leaf}: expected numbers that broadcast to shape {shapes[leaf]}."
                 ) from None
-        return problem._with(leaves).validate()
+        problem = problem._with(leaves).validate()
+        return problem.with_layout(problem._fitting_layout())
+
+    def with_layout(self, layout: Layout) -> Self:
+        return self._with({"layout": layout})
 
     def with_demand(
         self,
@@ -224,7 +245,7 @@ class Problem(eqx.Module):
                 raise InputError(f"{leaf}: has shape {values.shape}; expected {(self.periods, len(names))}.")
             if is_traced(values):
                 continue
-            if fault := first_fault(np.asarray(values), most=series.most, unlimited=series.default == inf):
+            if fault := first_fault(np.asarray(values), most=series.most, unlimited=series.takes_inf):
                 (period, entity), message = fault
                 raise InputError(f"{leaf} {names[entity]}, period {self.period_labels[period]}: {message}")
         for leaf in ("initial", "in_progress", "output", "trainee_output"):
@@ -237,6 +258,12 @@ class Problem(eqx.Module):
                 raise InputError(f"{leaf}, entry {fault[0][0] + 1}: {fault[1]}")
         return self
 
+    def _fitting_layout(self) -> Layout:
+        """By default, time is shared where the people come in fractions, as full-time equivalents do."""
+        if self._assignment_stated or fraction_of_a_person(self) is None:
+            return self.layout
+        return dataclasses.replace(self.layout, whole_assignment=False)
+
     def _series(self) -> dict[str, Values]:
         return {leaf: getattr(self, leaf) for leaf in SERIES if getattr(self, leaf) is not None}
 
@@ -245,3 +272,36 @@ class Problem(eqx.Module):
         for field, value in changes.items():
             object.__setattr__(problem, field, value)
         return problem
+
+
+def fraction_of_a_person(problem: Problem) -> str | None:
+    """The key that leaves a headcount fractional whatever is decided, where assignment is whole."""
+    layout, zeros = problem.layout, np.zeros(problem.wage.shape)
+    numbers = problem.initial, problem.in_progress, problem.leavers, problem.attrition, problem.max_overtime
+    if not layout.whole_assignment or is_traced(numbers):
+        return None
+    initial, in_progress, leavers, attrition, overtime = (
+        zeros if n is None else np.asarray(n) for n in numbers
+    )
+    graduates = zeros.copy()
+    for (course, age), people in zip(layout.stages, in_progress, strict=True):
+        if (period := layout.durations[course] - age) < problem.periods:
+            graduates[period, layout.destinations[course]] += people
+    headcount = initial + np.cumsum(graduates - leavers, 0) + leavers
+    # Overtime can make up a whole person, and after attrition the fraction depends on the decisions.
+    certain = (overtime == 0) & (np.cumsum(attrition, 0) == attrition)
+    for period, worker in np.argwhere(certain & (abs(headcount - np.rint(headcount)) > TOLERANCE))[:1]:
+        name = layout.workers[worker]
+        if period == 0:
+            return f"workers.{name}.initial"
+        return f"workers.{name}.leavers" if leavers[period - 1, worker] % 1 else f"in_progress toward {name}"
+    return None
+
+
+def check_assignable(problem: Problem, relax: bool) -> None:
+    """Raises InputError if whole assignment is asked of fractions of people. The relaxation asks for none."""
+    if not relax and (place := fraction_of_a_person(problem)):
+        raise InputError(
+            f'{place}: is a fraction of a person, which assignment = "whole" cannot assign; give a whole '
+            'number, or set assignment = "shared".'
+        )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -12,6 +13,7 @@ from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.linear import ABSENT, Linear
 from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory
 from jaxmpp.model.problem import Problem
+from jaxmpp.model.units import money_unit, output_units, units
 
 
 class Block(NamedTuple):
@@ -62,6 +64,10 @@ class Program:
     lower: Float[Values, " column"]
     upper: Float[Values, " column"]
     whole: Bool[np.ndarray, " column"]
+    # One person's worth of each row, column and of the cost: see `jaxmpp.model.units`.
+    row_unit: Float[Values, " row"]
+    column_unit: Float[Values, " column"]
+    cost_unit: Float[Values, ""]
 
     def rhs_for(self, demand: Float[Values, "period task"]) -> Float[Values, " row"]:
         block = self.rows["demand"]
@@ -74,6 +80,9 @@ class Program:
         tables = [getattr(path, kind)[..., : block.periods, :] for kind, block in self.columns.items()]
         flat = [table.reshape(*table.shape[:-2], table.shape[-2] * table.shape[-1]) for table in tables]
         return namespace(flat).concatenate(flat, -1)
+
+    def relaxed(self) -> "Program":
+        return replace(self, whole=np.zeros_like(self.whole))
 
     def committed(self, periods: int) -> Bool[np.ndarray, " column"]:
         """The hires, dismissals and course starts of the first `periods` periods."""
@@ -93,15 +102,15 @@ class Program:
 
 
 def shortfall_program(problem: Problem) -> tuple[Problem, Program]:
-    """The same rules, but all demand may go short, and the only cost is the shortage that was not allowed."""
+    """The same rules, but all demand may go short, at a cost of one for each person's worth not allowed."""
     xp = namespace(problem)
-    must_meet = xp.ones((problem.periods, len(problem.tasks)))
+    must_meet = xp.ones((problem.periods, 1)) / output_units(problem)
     if problem.shortage_cost is not None:
         must_meet = must_meet * xp.isinf(problem.shortage_cost)
-    lenient = problem.replace(shortage_cost=must_meet)
+    lenient = eqx.tree_at(lambda p: p.shortage_cost, problem, must_meet, is_leaf=lambda leaf: leaf is None)
     program = build_program(lenient)
     cost = program.cost * (np.arange(len(program.cost)) >= program.columns["shortage"].start)
-    return lenient, replace(program, cost=cost, offset=0 * program.offset)
+    return lenient, replace(program, cost=cost, offset=0 * program.offset, cost_unit=xp.ones(()))
 
 
 def _column_blocks(problem: Problem) -> dict[str, Block]:
@@ -164,6 +173,10 @@ def build_program(problem: Problem) -> Program:
     spending = rules.period_cost(problem, path)
     _, paid_for, price = _entries(spending, Block(0, periods, 1, "total"))
     ranges, whole = rules.ranges(problem), rules.whole_kinds(problem)
+
+    def units_of(blocks: dict[str, Block]) -> Values:
+        return xp.concatenate([xp.tile(units(problem, b.axis), b.periods) for b in blocks.values()])
+
     return Program(
         columns=columns,
         rows=rows,
@@ -177,4 +190,7 @@ def build_program(problem: Problem) -> Program:
         lower=xp.concatenate([ranges[kind].lower[: b.periods].ravel() for kind, b in columns.items()]),
         upper=xp.concatenate([ranges[kind].upper[: b.periods].ravel() for kind, b in columns.items()]),
         whole=np.concatenate([np.full(b.size, kind in whole) for kind, b in columns.items()]),
+        row_unit=units_of(rows),
+        column_unit=units_of(columns),
+        cost_unit=money_unit(problem),
     )

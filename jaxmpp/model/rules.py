@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmpp.model.arrays import Values, finite_or_zero, namespace, route
+from jaxmpp.model.arrays import Values, alike, finite_or_zero, namespace, route
 from jaxmpp.model.dynamics import simulate
 from jaxmpp.model.plan import STAFFING, Plan, Trajectory
 from jaxmpp.model.problem import Problem
@@ -73,10 +73,11 @@ def period_cost(
 
 def cost(problem: Problem, plan: Plan) -> Float[Values, "*scenario"]:
     """The total cost of a plan (the paper's J), whether or not the plan is valid."""
+    problem, plan = alike(problem, plan)
     return period_cost(problem, simulate(problem, plan)).sum((-2, -1))
 
 
-def _share_limit(headcount: Values, share: Values) -> Values:
+def share_limit(headcount: Values, share: Values) -> Values:
     """share * headcount, where an infinite share is no limit even for a headcount of zero."""
     xp = namespace(share)
     return headcount * finite_or_zero(share) + xp.where(xp.isfinite(share), 0, xp.inf)
@@ -91,12 +92,13 @@ def constraints(problem: Problem, path: Trajectory, demand: Values) -> dict[str,
         "demand": Constraint("task", demand, supply(problem, path) + path.shortage),
     }
     if problem.max_overtime is not None:
-        rules["max_overtime"] = Constraint("worker", path.overtime, path.headcount * problem.max_overtime)
+        limit = share_limit(path.headcount, problem.max_overtime)
+        rules["max_overtime"] = Constraint("worker", path.overtime, limit)
     if problem.max_dismiss_share is not None:
-        limit = _share_limit(path.headcount, problem.max_dismiss_share)
+        limit = share_limit(path.headcount, problem.max_dismiss_share)
         rules["max_dismiss_share"] = Constraint("worker", path.dismiss, limit)
     if problem.max_start_share is not None:
-        limit = _share_limit(route(path.headcount, layout.course_origin.T), problem.max_start_share)
+        limit = share_limit(route(path.headcount, layout.course_origin.T), problem.max_start_share)
         rules["max_start_share"] = Constraint("course", path.train, limit)
     if problem.budget is not None:
         rules["budget"] = Constraint("total", period_cost(problem, path, shortage=False), problem.budget)

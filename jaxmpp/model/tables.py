@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, notice, suggest
 from jaxmpp.model.arrays import Values, as_floats, is_traced, namespace
 from jaxmpp.model.keys import MAX_NUMBER, SERIES, check_size, first_fault
 from jaxmpp.model.layout import Layout
@@ -141,6 +141,24 @@ def read_layout(tasks: Tables, workers: Tables, training: Tables, assignment: An
     )
 
 
+def notice_slips(workers: Tables) -> None:
+    """Remarks on keys that are allowed, but seldom mean what was meant."""
+    for name, worker in workers.items():
+        share = worker.get("max_overtime", 0)
+        if is_traced(share) or not np.any(share):
+            continue
+        if 1 < (most := np.max(share)) < inf:
+            notice(
+                f"workers.{name}.max_overtime: {most:g} allows {most:g} times the headcount as overtime; "
+                f"for {most:g}%, write {most / 100:g}."
+            )
+        if "overtime_cost" not in worker:
+            notice(
+                f"workers.{name}: has max_overtime but no overtime_cost, so overtime is free; give the cost "
+                "of one person's worth for a period, or 0 if it is unpaid."
+            )
+
+
 def _columns(columns: Iterable[Values], periods: int) -> Values:
     columns = list(columns)
     xp = namespace(columns)
@@ -207,9 +225,7 @@ def read_series(
             if value is None:
                 found.append(np.float64(series.default))
                 continue
-            # A list may lift a limit in some periods with inf; one number has no need to.
-            lifts = series.default == inf and isinstance(value, list | tuple | np.ndarray)
-            found.append(column := _numbers(place, value, most=series.most, unlimited=lifts))
+            found.append(column := _numbers(place, value, most=series.most, unlimited=series.takes_inf))
             if column.ndim and len(column) != (periods := periods or max(len(column), 1)):
                 raise InputError(
                     f"{place}: has {len(column)} entries; give one number, or {periods}, one for each period."

@@ -8,13 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import rules
-from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.arrays import Values, alike, namespace
 from jaxmpp.model.dynamics import simulate
 from jaxmpp.model.plan import AXES, Plan, Trajectory
 from jaxmpp.model.problem import Problem
-
-# How far a rule may be passed, in its own unit, beyond the rounding error of the amounts compared.
-TOLERANCE = 5e-7
+from jaxmpp.model.units import tolerance, units
 
 
 class Verdict(NamedTuple):
@@ -34,8 +32,10 @@ def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) ->
     ulps = 4 if path.headcount.dtype == np.float32 else 64
 
     def at_most(fault: str, axis: str, excess: Values, size: Values) -> _Test:
-        # NaN fails the comparison, and so does infinity.
-        return _Test(fault, axis, excess, excess - ulps * xp.finfo(excess.dtype).eps * abs(size) <= TOLERANCE)
+        allowed = tolerance(units(problem, axis))
+        # One number is quicker to compare with than a short row. NaN fails, and so does infinity.
+        allowed = allowed[0] if xp is np and len(set(allowed)) == 1 else allowed
+        return _Test(fault, axis, excess, excess - ulps * xp.finfo(excess.dtype).eps * abs(size) <= allowed)
 
     for kind, (lower, upper, lower_key, upper_key) in rules.ranges(problem).items():
         amount, axis, subject = getattr(path, kind), AXES[kind], kind + " of {name} in period {period} is "
@@ -57,6 +57,7 @@ def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) ->
 
 def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> Verdict:
     """Whether each plan keeps every rule, and what it costs. Float64 when all input is NumPy."""
+    problem, plan, demand = alike(problem, plan, demand)
     with np.errstate(invalid="ignore"):
         path = simulate(problem, plan)
         first, *rest = (test.holds.all((-2, -1)) for test in _tests(problem, path, demand, relaxed))

@@ -50,8 +50,8 @@ class _Rota:
         self.rates = np.ones(len(layout.skills)) if problem.output is None else problem.output
         self.limit = self.down(problem.max_assign[period].T)
         headcount = path.headcount[rows].T.clip(0)
-        share = 0 if problem.max_overtime is None else problem.max_overtime[period].T
-        self.overtime_limit = self.down(headcount * share)
+        share = 0 * headcount if problem.max_overtime is None else problem.max_overtime[period].T
+        self.overtime_limit = self.down(rules.share_limit(headcount, share))
         overtime = path.overtime[rows].T
         self.overtime = (np.rint(overtime) if self.whole else overtime).clip(0, self.overtime_limit)
         self.overtime_cost = problem.overtime_cost[period].T

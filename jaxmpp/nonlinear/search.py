@@ -5,8 +5,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan, Problem, Trajectory, rules, simulate
+from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import AXES, STAFFING
-from jaxmpp.model.verify import TOLERANCE, verify
+from jaxmpp.model.verify import verify
 from jaxmpp.nonlinear import smooth
 from jaxmpp.nonlinear.neighbours import neighbours
 from jaxmpp.nonlinear.repair import rounded_staffing, staffed

@@ -12,8 +12,8 @@ from jaxtyping import Float
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model import Problem, Trajectory, rules, simulate
 from jaxmpp.model.arrays import Values
+from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import STAFFING
-from jaxmpp.model.verify import TOLERANCE
 from jaxmpp.solution import Solution
 from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
 

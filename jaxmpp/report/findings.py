@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jaxmpp.model.problem import other_periods
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import KeyFigure
 from jaxmpp.report.digest import Digest
@@ -96,6 +97,9 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
 def cautions(digest: Digest) -> list[str]:
     """What a reader must know before trusting any figure."""
     found, total = [], len(digest.scenarios)
+    labels = digest.solution.problem.period_labels
+    if digest.evaluation and (remark := other_periods(digest.evaluation.made_for_periods, labels)):
+        found.append(remark)
     if digest.solution.relaxed:
         found.append(
             "This is the relaxation: people come in fractions. It shows the least that a plan could cost, "

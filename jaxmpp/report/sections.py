@@ -142,7 +142,7 @@ def sections(digest: Digest) -> list[Section]:
         ]
     else:
         every = [
-            Section("What to do next", shortfalls.remedies(digest)),
+            Section("What to do next", [*cautions, *shortfalls.remedies(digest)]),
             Section("Where it falls short", failures),
         ]
     return [

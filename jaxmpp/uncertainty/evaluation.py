@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from jaxmpp.engine.batch import checked, with_rows
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, notice
 from jaxmpp.methods import Solver
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.problem import other_periods
 from jaxmpp.options import Options, is_count
 from jaxmpp.solution import Solution, joined, statuses
 from jaxmpp.solving import concrete_problem, fitted_plan, run_batches
@@ -72,7 +73,9 @@ def evaluate(
     With `commit`, only the decisions of that many periods are kept. The other options are those of `solve`.
     """
     options = Options(method, gap, relax, seed, time_limit)
-    problem = concrete_problem(problem, demand)
+    made_for, problem = problem, concrete_problem(problem, demand)
+    if remark := other_periods(made_for.period_labels, problem.period_labels):
+        notice(remark)
     periods = committed_periods(problem, commit, options)
     if not isinstance(plan, Plan):
         raise InputError(f"plan: expected a Plan, such as solution.plan[0]; not {type(plan).__name__}.")
@@ -87,4 +90,4 @@ def evaluate(
             )
         if not relax and (decided != np.rint(decided)).any():
             raise InputError(f"plan: {kind} holds fractions of people; score it with relax.")
-    return score(problem, plan, periods, options)
+    return score(problem, plan, periods, options).of_plan_for(made_for.period_labels)

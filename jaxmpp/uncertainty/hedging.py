@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from jaxmpp import hosts
+from jaxmpp.claims import Claims
 from jaxmpp.engine.batch import Engine
 from jaxmpp.engine.joint import JointSearch
 from jaxmpp.engine.risk import Risk
 from jaxmpp.errors import InputError
 from jaxmpp.methods import Ledger, Solver
 from jaxmpp.model import Plan, Problem, simulate
+from jaxmpp.model.fingerprint import fingerprints
 from jaxmpp.model.keys import check_size
 from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
-from jaxmpp.model.verify import TOLERANCE
 from jaxmpp.options import Options, is_number
 from jaxmpp.solution import Diagnosis, Solution, joined, relative_gap, statuses
 from jaxmpp.solving import concrete_problem, is_array, run_batches
@@ -52,15 +55,19 @@ class _Hedger:
     def __init__(self, problem: Problem, commit: int, risk: Risk, options: Options) -> None:
         self.problem, self.commit, self.risk, self.options = problem, commit, risk, options
         self.program = build_program(problem)
-        self.best, self.bound = Ledger.empty(problem, options.relax, "jax"), 0.0
+        self.best, self.claims = Ledger(problem, options.relax, "jax"), Claims(1, self.program.cost_unit)
 
     @property
     def objective(self) -> float:
         return self.risk.of(self.best.cost)
 
+    @property
+    def bound(self) -> float:
+        return float(self.claims.bound(np.array([self.objective]))[0])
+
     def consider(self, decisions: Plan, known: Plan | None, solver: str) -> float:
         """Completes one scenario's committed decisions in every scenario, and keeps the best result."""
-        ledger = Ledger.empty(self.problem, self.options.relax, solver)
+        ledger = Ledger(self.problem, self.options.relax, solver)
         everyone = np.arange(len(ledger.cost))
         completed = continuations(
             self.problem,
@@ -82,13 +89,14 @@ class _Hedger:
         limit = self.options.time_limit
         options = replace(self.options, time_limit=limit and _JOINT_SHARE * limit)
         engine = Engine(self.problem, self.program, options)
-        plans, self.bound = JointSearch(engine, self.problem.demand, self.commit, self.risk).run()
+        plans, bound, _ = JointSearch(engine, self.problem.demand, self.commit, self.risk).run()
+        self.claims.add("jax", bound)
         self.consider(plans[0], plans, "jax")
         if np.isnan(self.objective) and self.options.seconds_left:
             lenient = Engine(*shortfall_program(self.problem), self.options, engine)
             evenly = self.risk._replace(level=0.0)
-            _, least_shortfall = JointSearch(lenient, self.problem.demand, self.commit, evenly).run()
-            self.bound = inf if least_shortfall > TOLERANCE * len(self.program.rhs) else self.bound
+            _, shortfall, forgiven = JointSearch(lenient, self.problem.demand, self.commit, evenly).run()
+            self.claims.add("jax", inf if shortfall > forgiven else 0)
 
     def run_highs(self) -> None:
         from jaxmpp.highs.extensive import extensive_form
@@ -105,8 +113,9 @@ class _Hedger:
         if found.x is not None:
             plans = self.program.plan(self.problem, found.x[columns])
             self.consider(plans[0], plans, "highs")
-        if found.bound > self.bound * (1 + 1e-9) and (found.bound < inf or np.isnan(self.objective)):
-            self.bound, self.best.solved_by[:] = found.bound, "highs"
+        self.claims.add("highs", found.bound)
+        if self.claims.rests_on_highs(np.array([self.objective]))[0]:
+            self.best.solved_by[:] = "highs"
 
     def plan_for_mean_demand(self) -> float:
         mean = self.problem.with_demand(np.tensordot(self.risk.probability, self.problem.demand, 1))
@@ -159,7 +168,18 @@ def hedge(
     commit, risk = committed_periods(problem, commit, options), _risk(len(problem.demand), weights, cvar)
     check_size("decisions in one hedge", len(problem.demand) * problem.size)
 
-    hedger = _Hedger(problem, commit, risk, options)
+    check_assignable(problem, relax)
+    call = fingerprints(problem) | options.identity()
+    call["the hedge's options"] = commit, cvar, risk.probability.tobytes(), compare
+    # The joint search runs on one device, and its decisions must be the same for all.
+    alone = replace(options, alone=True)
+    return hosts.from_first(call, lambda: _hedge(problem, commit, risk, cvar, compare, alone))
+
+
+def _hedge(
+    problem: Problem, commit: int, risk: Risk, cvar: float | None, compare: bool, options: Options
+) -> Hedge:
+    hedger, gap = _Hedger(problem, commit, risk, options), options.gap
     hedger.run_engine()
     on_mean = (
         hedger.plan_for_mean_demand() if compare and hedger.bound < inf and options.seconds_left else np.nan
@@ -175,11 +195,12 @@ def hedge(
     if np.isnan(objective) or (compare and options.seconds_left):
         foresight = _foresight(problem, replace(options, method="jax"))
         with_foresight = risk.of(np.fmin(foresight.cost, best.cost))
-        hedger.bound = inf if foresight.diagnoses else hedger.bound
+        hedger.claims.add("jax", inf if foresight.diagnoses else 0)
         reason = _reason(foresight, commit) if hedger.bound == inf else None
-    bound = float(np.fmin(hedger.bound, objective))
-    best.bound[:] = inf if reason else np.nan
+    bound = hedger.bound
+    hedger.claims.report_faults(np.array([objective]), lambda _: "the hedge")
     if reason:
+        best.claims.add("jax", inf)
         best.diagnoses = {s: foresight.diagnoses.get(s, Diagnosis(reason)) for s in range(len(best.cost))}
     status = str(statuses(np.array(objective), np.array(bound), gap))
     scenarios = best.solution(gap)

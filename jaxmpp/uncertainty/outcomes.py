@@ -7,14 +7,16 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan
-from jaxmpp.model.verify import TOLERANCE
+from jaxmpp.model.problem import other_periods
+from jaxmpp.model.units import output_units, tolerance
 from jaxmpp.solution import Presentable, Solution, json_number, relative_gap
 
 _NEGLIGIBLE = 1e-6  # a share of demand
 
 
 def _coverage(scenarios: Solution, weights: np.ndarray) -> Float[np.ndarray, "period task"]:
-    covered = scenarios.plan.shortage <= TOLERANCE + _NEGLIGIBLE * scenarios.problem.demand
+    problem = scenarios.problem
+    covered = scenarios.plan.shortage <= tolerance(output_units(problem)) + _NEGLIGIBLE * problem.demand
     return np.average(covered, 0, weights)
 
 
@@ -32,6 +34,11 @@ class Evaluation(Presentable, eqx.Module):
 
     scenarios: Solution
     meets_demand: Bool[np.ndarray, " scenario"]  # a plan exists with no shortage where none is allowed
+    made_for_periods: tuple[str, ...] = eqx.field(static=True, default=())  # the plan's own, if others
+
+    def of_plan_for(self, periods: tuple[str, ...]) -> "Evaluation":
+        shifted = other_periods(periods, self.scenarios.problem.period_labels)
+        return Evaluation(self.scenarios, self.meets_demand, periods if shifted else ())
 
     @property
     def cost(self) -> Float[np.ndarray, " scenario"]:
@@ -50,6 +57,8 @@ class Evaluation(Presentable, eqx.Module):
         result = self.scenarios.to_dict()
         for entry, met in zip(result["scenarios"], self.meets_demand, strict=True):
             entry["meets_demand"] = bool(met)
+        if self.made_for_periods:
+            result["made_for_periods"] = list(self.made_for_periods)
         return result | {"coverage": _by_task(self.scenarios, self.coverage)}
 
 

@@ -44,6 +44,8 @@ def test_a_problem_pays_only_for_the_keys_that_it_uses():
 def test_an_accelerators_tile_follows_its_memory(size):
     problem = workforce(size)
     form = build_form(problem, build_program(problem), relaxed=False)
-    little, much = (sizing.tile(form, "gpu", memory) for memory in (2**28, 2**36))
-    assert little.lanes < much.lanes > sizing.tile(form).lanes
+    little, much = (sizing.tile(form, 10**6, "gpu", memory) for memory in (2**28, 2**36))
+    assert little.lanes < much.lanes > sizing.tile(form, 10**6).lanes
     assert little.lanes * (len(form.cost) + len(form.rhs)) * 8 * 24 <= 2**28 / 4
+    assert sizing.tile(form, 1, "gpu", 2**36) == (1, 1)
+    assert sizing.tile(form, 50, "gpu", 2**36) == (64, 64)

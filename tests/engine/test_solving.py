@@ -113,9 +113,9 @@ def test_highs_gets_only_what_the_method_gives_it(monkeypatch):
     problem = paper_ensemble(200)
     alone = jaxmpp.solve(problem, method="jax", gap=2e-4)
     assert set(alone.solved_by) == {"jax"}
-    runs, real_run = [], fallback.run
+    runs, real_run = [], fallback.solve
     monkeypatch.setattr(
-        fallback, "run", lambda *arguments: runs.append(arguments[2:]) or real_run(*arguments)
+        fallback, "solve", lambda *arguments: runs.append(arguments[2:]) or real_run(*arguments)
     )
     for method, threshold in (("auto", 2e-3), ("exact", 2e-4)):
         runs.clear()

@@ -107,3 +107,25 @@ def test_the_smoothed_plan_keeps_the_rules_and_is_nearly_optimal():
     valid, cost = verify(problem, plan, problem.demand[0], relaxed=True)
     assert valid
     assert PAPER_COST * (1 - 1e-6) <= cost <= PAPER_COST * 1.01
+
+
+def test_outside_jit_it_compiles_once_and_warns_of_gradients():
+    problem, compiled = paper(), []
+
+    def count(event, *_, **__):
+        compiled.extend([event] * event.endswith("backend_compile_duration"))
+
+    jax.monitoring.register_event_duration_secs_listener(count)
+    try:
+        assert jaxmpp.solve_traced(problem).cost[0] == pytest.approx(PAPER_COST)
+        assert 0 < len(compiled) < 20
+        compiled.clear()
+        dearer = jaxmpp.solve_traced(problem.replace(wage=2 * problem.wage), gap=0.01)
+        assert np.asarray(dearer.cost)[0] > PAPER_COST
+        assert not compiled
+    finally:
+        jax.monitoring.unregister_event_duration_listener(count)
+    with pytest.warns(UserWarning, match="no derivative.*relaxed_cost"):
+        slope = jax.grad(lambda demand: jaxmpp.solve_traced(problem, demand).cost)(problem.demand[0])
+    assert not slope.any()
+    jax.grad(lambda d: jaxmpp.solve_traced(problem, jax.lax.stop_gradient(d)).cost)(problem.demand[0])

@@ -39,7 +39,6 @@ def write(tmp_path):
         PROBLEM,
         PROBLEM.encode("utf-8-sig"),
         PROBLEM.encode("utf-16"),
-        PROBLEM.encode("cp1252"),
         PROBLEM.replace("\n", "\r\n"),
         PROBLEM.replace("\n", "\r"),
         PROBLEM.replace("é", "e\u0301", 1),
@@ -47,6 +46,13 @@ def write(tmp_path):
 )
 def test_encodings_and_line_ends(write, content):
     problem = jaxmpp.load(write(content))
+    assert (problem.name, problem.tasks, problem.demand.tolist()) == ("Büro", ("café",), [[[1], [2]]])
+
+
+def test_cp1252_is_read_with_a_notice(write):
+    path = write(PROBLEM.encode("cp1252"))
+    with pytest.warns(jaxmpp.InputNotice, match=f"{path.name}: read as cp1252"):
+        problem = jaxmpp.load(path)
     assert (problem.name, problem.tasks, problem.demand.tolist()) == ("Büro", ("café",), [[[1], [2]]])
 
 

@@ -26,7 +26,7 @@ from jaxmpp import InputError
         ("workers.type1.wage", True, "expected a number"),
         ("workers.type1.wage", [1, 2], "has 2 entries; give one number, or 10"),
         ("workers.type1.wage", [1] * 9 + [np.nan], "entry 10: nan is not a finite number"),
-        ("workers.type1.max_hire", np.inf, "inf is not a finite number"),
+        ("workers.type1.min_headcount", np.inf, "inf is not a finite number"),
         ("workers.type1.initial", [1], "expected one number"),
         ("workers.type1.attrition", 5, "give a share from 0 to 1"),
         ("workers.type1.max_assign", {"task2": 1}, "'task2' is not in this type's tasks"),

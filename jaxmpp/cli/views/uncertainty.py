@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common, ensemble, plan
-from jaxmpp.model.verify import TOLERANCE
+from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.report import wording
 from jaxmpp.solution import Solution
 from jaxmpp.uncertainty.outcomes import Evaluation, Hedge

@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, notice
 from jaxmpp.io.table_options import TableOptions, flag
 from jaxmpp.io.tables.cells import BATCH_CELLS, Batch, Sheet, cell_text, check_width, head_length
-from jaxmpp.io.text import guess_encoding, notice
+from jaxmpp.io.text import guess_encoding
 
 _START_BYTES = 1 << 22
 # In order of preference: decimal commas split the rows of a semicolon table as evenly as its semicolons do.
@@ -165,7 +165,7 @@ def open_delimited(path: Path, options: TableOptions) -> Sheet:
         raise _unknown_encoding(encoding)
 
     if encoding == "cp1252" and not options.encoding:
-        notice(f"{path}: read as cp1252 (Western European); if accents look wrong, set {flag('encoding')}.")
+        notice(f"read as cp1252 (Western European); if accents look wrong, set {flag('encoding')}.")
     return Sheet(
         [[cell_text(cell) for cell in row] for row in head],
         body,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, naming
 from jaxmpp.io.demand import DemandTable
 from jaxmpp.io.table_options import TableOptions
 from jaxmpp.io.tables import frames
@@ -19,7 +19,7 @@ from jaxmpp.io.tables.delimited import open_delimited
 from jaxmpp.io.tables.header import is_total
 from jaxmpp.io.tables.roles import read_header
 from jaxmpp.io.tables.rows import Rows
-from jaxmpp.io.text import check_file, naming
+from jaxmpp.io.text import check_file
 
 
 def _open(source: Any, tasks: Sequence[str], options: TableOptions) -> Sheet:

@@ -1,0 +1,44 @@
+"""One person's worth of output and of money, so that nothing depends on the units that a planner chose."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.model.arrays import Values, constant, extreme, finite_or_zero, namespace
+from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.problem import Problem
+
+# Where one person is worth less than this, the tolerance shrinks in step.
+_SMALL_UNIT = 1e-3
+
+
+def output_units(problem: Problem) -> Float[Values, " task"]:
+    """The most that one person adds to each task, or takes from it."""
+    xp, layout = namespace(problem), problem.layout
+    tasks = np.array([task for _, task in layout.skills + layout.duties])
+    rates = [xp.ones(len(layout.skills)) if problem.output is None else problem.output]
+    rates += [] if problem.trainee_output is None else [abs(problem.trainee_output)]
+    largest = extreme("max", tasks, xp.concatenate(rates), len(layout.tasks), 0)
+    return constant(xp.where(largest > 0, largest, 1))
+
+
+def money_unit(problem: Problem) -> Float[Values, ""]:
+    """A typical wage, as a geometric mean; or a typical other cost, if nobody is paid."""
+    xp = namespace(problem)
+    others = [problem.hire_cost, problem.dismiss_cost, problem.course_cost, problem.trainee_wage]
+    others += [] if problem.max_overtime is None else [problem.overtime_cost]
+    if problem.shortage_cost is not None:
+        others.append(finite_or_zero(problem.shortage_cost) * output_units(problem))
+    costs = xp.concatenate([problem.wage, xp.concatenate(others, -1) * (problem.wage == 0).all()], -1)
+    return constant(xp.exp(xp.log(xp.where(costs > 0, costs, 1)).sum() / xp.maximum((costs > 0).sum(), 1)))
+
+
+def units(problem: Problem, axis: str) -> Float[Values, " entity"]:
+    """One person's worth of an amount that is given by task (output), in total (money), or in people."""
+    if axis == "task":
+        return output_units(problem)
+    return money_unit(problem)[None] if axis == "total" else np.ones(len(problem.layout.names(axis)))
+
+
+def tolerance(unit: Values) -> Values:
+    """How far a rule may be passed where one person is worth `unit`."""
+    return TOLERANCE * namespace(unit).minimum(unit / _SMALL_UNIT, 1)
