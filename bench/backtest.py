@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import jaxmpp
-from jaxmpp.uncertainty.backtest import backtest
-from jaxmpp.uncertainty.scenarios import make_scenarios
+from jaxmpp.demand.scenarios import make_scenarios
+from jaxmpp.planning.backtest import backtest
 
 
 def with_shortage_costs(problem: jaxmpp.Problem, multiple: float) -> jaxmpp.Problem:

@@ -15,8 +15,8 @@ from statistics import median
 from measuring import fresh, machine, peak_megabytes, print_table, timed
 from problems import SIZES, workforce_tables
 
-from jaxmpp.io.demand import DemandTable
-from jaxmpp.io.ensemble import write_demand
+from jaxmpp.demand.demand_table import DemandTable
+from jaxmpp.demand.ensemble import write_demand
 
 PAPER = Path(__file__).parents[1] / "examples/paper.toml"
 

@@ -15,10 +15,10 @@ from problems import SIZES, Size, workforce
 from rivals import HIGHS_SECONDS, highs_on_all_cores, mpax_relaxations
 
 import jaxmpp
-from jaxmpp.engine.batch import Engine
-from jaxmpp.engine.iteration import round_steps
 from jaxmpp.model.program import build_program
-from jaxmpp.options import Options, cores
+from jaxmpp.solvers.engine.engine import Engine
+from jaxmpp.solvers.engine.relaxation.pdhg import round_steps
+from jaxmpp.solvers.options import Options, cores
 
 GAP = 1e-3
 # Scenarios for jaxmpp, for HiGHS and for MPAX.

@@ -25,7 +25,7 @@ import jaxmpp
 from jaxmpp.control.domains import each
 from jaxmpp.control.lagrangian import variance_constraints
 from jaxmpp.control.problem import Decisions, domains, evaluate, transcribe
-from jaxmpp.cpet.transform import canonical_form
+from jaxmpp.solvers.cpet.transform import canonical_form
 
 ROOT = Path(__file__).resolve().parent.parent
 SCAN, NUMPY, REVERSE = "hand adjoint, scan", "hand adjoint, NumPy", "reverse mode"

@@ -10,10 +10,10 @@ from measuring import fresh, machine, print_table, timed
 from problems import with_contractors, workforce
 
 import jaxmpp
-from jaxmpp.highs.extensive import extensive_form
-from jaxmpp.highs.solver import model_of
 from jaxmpp.model.program import build_program
-from jaxmpp.options import cores
+from jaxmpp.solvers.highs.extensive import extensive_form
+from jaxmpp.solvers.highs.solver import model_of
+from jaxmpp.solvers.options import cores
 
 GAP = 3e-3
 

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from jaxmpp.options import cores
+from jaxmpp.solvers.options import cores
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:

@@ -6,9 +6,9 @@ import numpy as np
 from measuring import in_fresh_processes, timed
 
 from jaxmpp import Problem
-from jaxmpp.highs import build_model
 from jaxmpp.model.program import build_program
-from jaxmpp.options import cores
+from jaxmpp.solvers.highs import build_model
+from jaxmpp.solvers.options import cores
 
 HIGHS_SECONDS = 60.0
 

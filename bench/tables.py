@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxmpp.io.demand import DemandTable
-from jaxmpp.io.ensemble import write_demand
+from jaxmpp.demand.demand_table import DemandTable
+from jaxmpp.demand.ensemble import write_demand
 
 PERIODS, TASKS = 10, ("first", "second")
-# Linux's high-water mark starts afresh in each process; getrusage would report the parent's.
 READ = """
-import re, sys, time
-import jaxmpp.io.tables.reader
-from jaxmpp.io.demand import read_demand
+import sys, time
+from measuring import peak_megabytes
+import jaxmpp.demand.tables.reader
+from jaxmpp.demand.reading import read_demand
 began = time.perf_counter()
 total = read_demand(sys.argv[1], sys.argv[2:]).demand.sum()
-print(time.perf_counter() - began, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], total)
+print(time.perf_counter() - began, peak_megabytes(), total)
 """
 
 
@@ -35,11 +35,13 @@ def main() -> None:
         for suffix in (".csv", ".parquet"):
             with tempfile.TemporaryDirectory() as folder:
                 write_demand(DemandTable(demand, TASKS), path := Path(folder) / f"demand{suffix}")
-                output = subprocess.check_output([sys.executable, "-c", READ, path, *TASKS], text=True)
-            seconds, kilobytes, total = map(float, output.split())
+                output = subprocess.check_output(
+                    [sys.executable, "-c", READ, path, *TASKS], text=True, cwd=Path(__file__).parent
+                )
+            seconds, megabytes, total = map(float, output.split())
             if total != demand.sum():
                 raise SystemExit(f"{suffix}: the figures read differ from those written")
-            print(f"{count * PERIODS:>12,} rows  {suffix:<9}{seconds:6.1f} s {kilobytes / 1024:6.0f} MB")
+            print(f"{count * PERIODS:>12,} rows  {suffix:<9}{seconds:6.1f} s {megabytes:6.0f} MB")
 
 
 if __name__ == "__main__":

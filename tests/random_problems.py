@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxmpp
-from jaxmpp.highs import build_model
 from jaxmpp.model.program import build_program
 from jaxmpp.model.verify import verify
+from jaxmpp.solvers.highs import build_model
 
 WORKER_KEYS = ("attrition", "leavers", "min_headcount", "max_headcount", "max_dismiss_share", "max_overtime")
 ALL_KEYS = (

@@ -6,28 +6,29 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import jaxmpp
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import Cvar, Demand, Outputs, ProblemFile, Search, Season, flag, scenario_index
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming, suggest
-from jaxmpp.io.atomic import check_target
-from jaxmpp.io.table_options import TableOptions
+from jaxmpp.files.atomic import check_target
 
 if TYPE_CHECKING:
-    from jaxmpp.io.results_stored import Stored
+    from jaxmpp.io.results.stored import Stored
     from jaxmpp.model import Plan, Problem
 
 _SCORING = "Scoring on other demand"
 
 
 def _replay(stored: "Stored", problem: "Problem", result_file: Path, full: bool) -> None:
-    from jaxmpp.cli.views import audit
-    from jaxmpp.io import results_audit
+    from jaxmpp.cli.views.audit import show
+    from jaxmpp.io.results.audit import audit, check_scenarios
 
     with naming(result_file):
-        problem = results_audit.check_scenarios(
+        problem = check_scenarios(
             stored, problem, "name the table that it was solved for with --made-for TABLE"
         )
-    if not audit.show(stored, list(results_audit.audit(stored, problem)), full):
+    if not show(stored, list(audit(stored, problem)), full):
         raise typer.Exit(delivery.NO_PLAN)
 
 
@@ -84,7 +85,7 @@ def check(
             )
     delivery.check_outputs(outputs, delivery.inputs_of(problem_file, result_file, demand))
 
-    from jaxmpp.io.results import read_result
+    from jaxmpp.io.results.saving import read_result
 
     if demand:
         problem, _ = delivery.load(problem_file, demand, table)
@@ -97,7 +98,7 @@ def check(
         _replay(stored, problem, result_file, outputs.full)
         return
 
-    from jaxmpp.uncertainty.evaluation import evaluate
+    from jaxmpp.results.outcomes import of_plan_for
 
     delivery.check_room(outputs, problem)
     if commit is None and stored.hedge is not None:
@@ -105,8 +106,8 @@ def check(
     with naming(result_file):
         plan = _fixed_plan(stored, problem, scenario, commit)
     with terminal.progress("Scoring"):
-        evaluation = evaluate(problem, plan, commit=commit, relax=stored.relaxed, **asdict(search))
-    delivery.deliver(evaluation.of_plan_for(stored.periods), outputs)
+        evaluation = jaxmpp.evaluate(problem, plan, commit=commit, relax=stored.relaxed, **asdict(search))
+    delivery.deliver(of_plan_for(stored.periods, evaluation), outputs)
 
 
 def _first_period(start: str | None, labels: tuple[str, ...]) -> int | None:
@@ -147,11 +148,10 @@ def backtest(
     problem, _ = delivery.load(problem_file, demand, table, relax=False)
 
     from jaxmpp.cli.views.uncertainty import show_backtest
-    from jaxmpp.io.results import save_json
-    from jaxmpp.uncertainty.backtest import backtest as walk
+    from jaxmpp.io.results.saving import save_json
 
     with terminal.progress("Walking through the history") as advance:
-        result = walk(
+        result = jaxmpp.backtest(
             problem,
             horizon=horizon,
             start=_first_period(start, problem.period_labels),

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 
 import typer
 
+import jaxmpp
 from jaxmpp.cli import terminal
 from jaxmpp.cli.options import Outputs
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming
-from jaxmpp.io.atomic import check_target
-from jaxmpp.io.table_options import TableOptions
+from jaxmpp.files.atomic import check_target
+from jaxmpp.report import require_plotting
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from jaxmpp.io.results_stored import Result
     from jaxmpp.model import Problem
+    from jaxmpp.results.outcomes import Result
 
 NO_PLAN = 1
 
@@ -51,20 +53,18 @@ def load(
 
 
 def check_outputs(outputs: Outputs, inputs: Iterable[Path] = ()) -> None:
-    from jaxmpp.io.results import SUFFIXES
+    from jaxmpp.io.results.saving import SUFFIXES
 
     if outputs.out:
         check_target(outputs.out, SUFFIXES, inputs)
     if outputs.report:
-        from jaxmpp.report import require_plotting
-
         check_target(outputs.report, (".html", ".htm"), inputs)
         require_plotting()
 
 
 def check_room(outputs: Outputs, problem: Problem) -> None:
     if outputs.out and outputs.out.suffix.lower() == ".xlsx":
-        from jaxmpp.io.results_xlsx import check_fits
+        from jaxmpp.io.results.workbook import check_fits
 
         check_fits(problem, outputs.out)
 
@@ -76,30 +76,26 @@ def wrote(path: Path) -> None:
 def _show(result: Result, full: bool) -> bool:
     """Prints a result, and returns whether every scenario has a plan that meets its demand."""
     from jaxmpp.cli.views import ensemble, plan, uncertainty
-    from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
+    from jaxmpp.report.figures.digest import Digest
 
-    if isinstance(result, Hedge):
+    if isinstance(result, jaxmpp.Hedge):
         uncertainty.show_hedge(result, full)
         return bool(result.scenarios.has_plan.all())
-    if isinstance(result, Evaluation):
+    if isinstance(result, jaxmpp.Evaluation):
         uncertainty.show_evaluation(result, full)
         return bool(result.meets_demand.all())
     if len(result.cost) == 1:
         plan.show(result, full)
     else:
-        tally = ensemble.Tally(result.problem, result.relaxed, full)
-        tally.add(result)
-        ensemble.show(tally, result.best_limit())
+        ensemble.show(Digest(result).tally, full, result.best_limit())
     return bool(result.has_plan.all())
 
 
 def deliver(result: Result, outputs: Outputs) -> None:
     """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
-    from jaxmpp.io.results import save
-
     try:
         if outputs.out:
-            save(result, outputs.out)
+            jaxmpp.save(result, outputs.out)
     except InputError:
         _show(result, outputs.full)  # the disk is full, say: the answer need not be lost with the file
         raise
@@ -107,10 +103,8 @@ def deliver(result: Result, outputs: Outputs) -> None:
     if outputs.out:
         wrote(outputs.out)
     if outputs.report:
-        from jaxmpp.report.html import write_report
-
         with terminal.progress("Drawing the report"):
-            write_report(result, outputs.report)
+            result.write_report(outputs.report)
         wrote(outputs.report)
     if not complete:
         raise typer.Exit(NO_PLAN)

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.io.table_options import TableOptions
 
 
 def flag(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:

@@ -2,42 +2,41 @@
 
 import time
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import jaxmpp
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import Commit, Cvar, Demand, Outputs, ProblemFile, Relax, Search, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.io.table_options import TableOptions
-
-if TYPE_CHECKING:
-    from jaxmpp.model import Problem
-    from jaxmpp.solution import Solution
 
 
-def _solve(problem: "Problem", **options: Any) -> "Solution":
-    from jaxmpp import solving
-
+def _solve(problem: "jaxmpp.Problem", **options: Any) -> "jaxmpp.Solution":
     with terminal.progress("Solving", len(problem.demand)) as advance:
-        return solving.solve(problem, progress=advance, **options)
+        return jaxmpp.solve(problem, progress=advance, **options)
 
 
-def _stream(problem: "Problem", outputs: Outputs, resume: bool, options: dict[str, Any]) -> None:
-    from jaxmpp.cli.views import ensemble
-    from jaxmpp.io import results, stream
+def _stream(problem: "jaxmpp.Problem", outputs: Outputs, resume: bool, options: dict[str, Any]) -> None:
+    from jaxmpp.cli.views import common, ensemble
+    from jaxmpp.io.results import stream
+    from jaxmpp.planning import solving
+    from jaxmpp.report.figures.tally import Tally
 
     assert outputs.out is not None
-    tally = ensemble.Tally(problem, options["relax"], outputs.full)
+    tally = Tally(problem, options["relax"], None if outputs.full else common.MOST_LISTED)
     try:
         with terminal.progress("Solving", len(problem.demand)) as advance:
 
-            def take(part: "Solution") -> None:
+            def take(part: "jaxmpp.Solution") -> None:
                 tally.add(part)
                 advance(len(part.cost))
 
-            stream.solve_to_parquet(problem, outputs.out, options, resume=resume, each=take)
+            chunks_from = partial(solving.solve_chunks, problem, **options)
+            stream.stream_to_parquet(problem, outputs.out, options, chunks_from, resume, take)
     except KeyboardInterrupt:
         if kept := stream.kept_scenarios(outputs.out):
             terminal.remark(
@@ -47,20 +46,20 @@ def _stream(problem: "Problem", outputs: Outputs, resume: bool, options: dict[st
         raise
     if outputs.report:
         delivery.wrote(outputs.out)
-        delivery.deliver(results.load_result(outputs.out, problem), replace(outputs, out=None))
+        delivery.deliver(jaxmpp.load_result(outputs.out, problem), replace(outputs, out=None))
         return
-    ensemble.show(tally)
+    ensemble.show(tally, outputs.full)
     delivery.wrote(outputs.out)
     if tally.without_plan:
         raise typer.Exit(delivery.NO_PLAN)
 
 
-def _earlier_solution(path: Path, problem: "Problem") -> "Solution":
+def _earlier_solution(path: Path, problem: "jaxmpp.Problem") -> "jaxmpp.Solution":
     """An earlier result as a starting point. It need not hold for this problem, so it is not replayed."""
     import numpy as np
 
-    from jaxmpp.io.results import read_result
-    from jaxmpp.io.results_stored import restore_solution
+    from jaxmpp.io.results.saving import read_result
+    from jaxmpp.io.results.stored import restore_solution
 
     stored = read_result(path, problem)
     if len(stored.cost) not in (1, len(problem.demand)):
@@ -149,10 +148,8 @@ def hedge(
     delivery.check_room(outputs, problem)
     chosen = own_weights if weights is None else _weights(weights, problem.scenario_names)
 
-    from jaxmpp.uncertainty import hedging
-
     with terminal.progress("Hedging"):
-        result = hedging.hedge(
+        result = jaxmpp.hedge(
             problem, commit=commit, cvar=cvar, weights=chosen, relax=relax, **asdict(search)
         )
     delivery.deliver(result, outputs)
@@ -160,7 +157,7 @@ def hedge(
 
 def demo() -> None:
     """Solve the paper's example, and then 1,000 demand scenarios around it."""
-    from jaxmpp.paper_example import PUBLISHED_COST, paper_ensemble, paper_problem
+    from jaxmpp.model.paper_example import PUBLISHED_COST, paper_ensemble, paper_problem
 
     delivery.deliver(_solve(paper_problem()), Outputs())
     terminal.say(f"The paper's own plan costs {PUBLISHED_COST}.")

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+import jaxmpp
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import Demand, ProblemFile, Relax, Season, flag, scenario_index
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError
-from jaxmpp.io import load
-from jaxmpp.io.atomic import check_target
-from jaxmpp.io.table_options import TableOptions
+from jaxmpp.files.atomic import check_target
 
 _FORECAST = "From a forecast"
 
@@ -64,14 +64,15 @@ def scenarios(
     table: TableOptions,
 ) -> None:
     """Draw demand scenarios from a history, or around a forecast."""
-    from jaxmpp.io import ensemble
-    from jaxmpp.io.demand import DemandTable, read_demand
+    from jaxmpp.demand import ensemble
+    from jaxmpp.demand.demand_table import DemandTable
+    from jaxmpp.demand.reading import read_demand
 
     is_problem = source.suffix.lower() == ".toml"
     if out:
         check_target(out, ensemble.SUFFIXES, delivery.inputs_of(source) if is_problem else [source])
     if is_problem:
-        problem = load(source, **table.given())
+        problem = jaxmpp.load(source, **table.given())
         if not len(problem.demand):
             raise InputError(f"{source}: has no demand; give a history or a forecast in its place.")
         known = DemandTable(problem.demand, problem.tasks, problem.period_labels)

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import highspy
 
 from jaxmpp.errors import InputError
-from jaxmpp.highs import build_model
-from jaxmpp.io.atomic import StrPath, atomic_path
+from jaxmpp.files.atomic import StrPath, atomic_path
 from jaxmpp.model import Layout, Problem
 from jaxmpp.model.program import Block, build_program
+from jaxmpp.solvers.highs import build_model
 
 SUFFIXES = (".mps", ".lp")
 _LONGEST_WORD = 40

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxmpp.demand.reading import is_table, read_demand
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming, notice, suggest
-from jaxmpp.io.demand import is_table, read_demand
-from jaxmpp.io.table_options import TableOptions
-from jaxmpp.io.text import check_file, guess_encoding
+from jaxmpp.files.text import check_file, guess_encoding
 from jaxmpp.model import Problem
 from jaxmpp.model.tables import checked_section
 
@@ -120,3 +120,18 @@ def read_problem(
         )
     with naming(path):
         return Problem(**arguments), weights
+
+
+def load(path: str | PathLike[str], demand: Any = None, **table_options: Any) -> Problem:
+    """Reads a problem file. `demand` (a table's path, a frame or an array) replaces the file's own.
+
+    `table_options` say how to read an unusual table; they are the fields of `TableOptions`.
+    """
+    return read_problem(path, demand, table_options, weighted=False)[0]
+
+
+def load_with_weights(
+    path: str | PathLike[str], demand: Any = None, **table_options: Any
+) -> tuple[Problem, np.ndarray | None]:
+    """As `load`, with the table's scenario weights for `hedge`: they sum to 1, or are None if it has none."""
+    return read_problem(path, demand, table_options, weighted=True)

@@ -8,10 +8,10 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from jaxmpp.demand.reading import read_demand
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError
-from jaxmpp.io.atomic import writing
-from jaxmpp.io.demand import read_demand
-from jaxmpp.io.table_options import TableOptions
+from jaxmpp.files.atomic import writing
 
 _EXAMPLE_DEMAND = {
     "sales": [12, 12, 13, 15, 16, 16, 14, 13, 15, 18, 21, 22],

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model import tables
-from jaxmpp.model.arrays import Values, as_floats, is_traced, namespace
+from jaxmpp.model.arrays import Values, as_floats, finite_or_zero, is_traced, namespace
 from jaxmpp.model.keys import MAX_NUMBER, SERIES, TOLERANCE, check_size, first_fault
 from jaxmpp.model.layout import Layout
 
@@ -186,10 +186,7 @@ class Problem(eqx.Module):
                     f"{leaf}: expected numbers that broadcast to shape {shapes[leaf]}."
                 ) from None
         problem = problem._with(leaves).validate()
-        return problem.with_layout(problem._fitting_layout())
-
-    def with_layout(self, layout: Layout) -> Self:
-        return self._with({"layout": layout})
+        return problem._with({"layout": problem._fitting_layout()})
 
     def with_demand(
         self,
@@ -272,6 +269,17 @@ class Problem(eqx.Module):
         for field, value in changes.items():
             object.__setattr__(problem, field, value)
         return problem
+
+
+def with_layout(problem: Problem, layout: Layout) -> Problem:
+    return problem._with({"layout": layout})
+
+
+def with_free_shortage(problem: Problem) -> Problem:
+    """As an evaluation sees it: demand that must be met, but is not, is shortage at no cost."""
+    return problem.replace(
+        shortage_cost=0 if problem.shortage_cost is None else finite_or_zero(problem.shortage_cost)
+    )
 
 
 def fraction_of_a_person(problem: Problem) -> str | None:

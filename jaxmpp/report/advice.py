@@ -9,7 +9,7 @@ from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
-from jaxmpp.report.digest import Digest
+from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.wording import NEGLIGIBLE
 
 VERBS = {"hire": "Hire", "dismiss": "Dismiss", "train": "Start course"}
@@ -142,7 +142,7 @@ def what_to_do(digest: Digest) -> list[Block]:
 
 def _shortage_points(digest: Digest) -> Iterator[tuple[str, str]]:
     problem, shortage = digest.problem, digest.mean.shortage
-    shares = shortage.sum(0) / np.maximum(digest.mean_demand.sum(0), 1e-300)
+    shares = 1 - digest.own_cover
     short = [task for task in np.argsort(-shares, kind="stable") if shortage[:, task].max() > NEGLIGIBLE]
     for task in short[:3]:
         peak = wording.period(problem, shortage[:, task].argmax())

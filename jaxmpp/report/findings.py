@@ -7,9 +7,8 @@ import numpy as np
 from jaxmpp.model.problem import other_periods
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import KeyFigure
-from jaxmpp.report.digest import Digest
-from jaxmpp.solution import STATUSES
-from jaxmpp.uncertainty.outcomes import Hedge
+from jaxmpp.report.figures.digest import Digest
+from jaxmpp.results.outcomes import Hedge
 
 _SOLVERS = {"jax": "the JAX engine", "highs": "the HiGHS solver", "cpet": "the paper's method (CPET)"}
 
@@ -51,11 +50,13 @@ def hedging_saves(hedge: Hedge) -> float:
 
 def worst_gap(digest: Digest) -> float:
     """NaN if any plan has no bound."""
-    return digest.hedge.gap if digest.hedge else float(digest.solution.gap[digest.planned].max())
+    if digest.hedge:
+        return digest.hedge.gap
+    return np.nan if np.isnan(digest.solution.bound[digest.planned]).any() else digest.tally.worst_gap
 
 
 def key_figures(digest: Digest) -> list[KeyFigure]:
-    cost, mean = wording.number(digest.weights @ digest.costs), digest.mean
+    cost, mean = wording.number(digest.mean_cost), digest.mean
     if digest.many:
         middle = wording.span(digest.cost_spread.low, digest.cost_spread.high, wording.number)
         figures = [
@@ -76,15 +77,13 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
             )
         )
 
-    # Tasks may be in different units, so their shares are not pooled.
-    demand = digest.mean_demand.sum(0)
-    covered = 1 - mean.shortage.sum(0) / np.where(demand > 0, demand, 1)
+    covered = digest.own_cover
     if covered.min() > 1 - 1e-9:
         where = wording.when(len(digest.unplanned), ", where there is a plan")
         figures.append(KeyFigure("Covered by own staff", "100%", f"of every task{where}"))
     else:
         note = f"of {digest.problem.tasks[covered.argmin()]}" + wording.when(
-            len(demand) > 1, ", the lowest of any task"
+            len(covered) > 1, ", the lowest of any task"
         )
         figures.append(KeyFigure("Covered by own staff", wording.share(covered.min()), note))
 
@@ -110,7 +109,7 @@ def cautions(digest: Digest) -> list[str]:
             f"There is no plan for {len(digest.unplanned):,} of the {total:,} scenarios. Costs and charts "
             "leave them out, and so understate the risk."
         )
-    if digest.evaluation and (failed := int((~digest.evaluation.meets_demand[digest.planned]).sum())):
+    if failed := digest.unmet:
         found.append(
             f"In {failed:,} of {wording.count(total, 'scenario')} these decisions leave demand uncovered "
             "that must be met. That shortage has no price, so the costs leave it out."
@@ -140,26 +139,20 @@ def proof(digest: Digest) -> str:
     return text + wording.when("feasible" in statuses, " That gap is wider than was asked for.")
 
 
-def _tally(values: np.ndarray) -> dict[str, int]:
-    names, counts = np.unique(values, return_counts=True)
-    return dict(zip(map(str, names), map(int, counts), strict=True))
-
-
 def status(digest: Digest) -> str:
     if digest.hedge:
         return digest.hedge.status
-    counts = _tally(digest.solution.status[digest.scenarios])
     return ", ".join(
-        f"{counts[name]:,} {name}" if digest.many else name for name in STATUSES if name in counts
+        f"{n:,} {name}" if digest.many else name for name, n in digest.tally.statuses.items() if n
     )
 
 
 def solvers(digest: Digest) -> str:
-    counts = _tally(digest.solution.solved_by[digest.scenarios])
+    counts = digest.tally.solvers
     return wording.listing(
         [
             _SOLVERS.get(name, name) + wording.when(len(counts) > 1, f" ({wording.count(total, 'scenario')})")
-            for name, total in counts.items()
+            for name, total in sorted(counts.items())
         ]
     )
 

@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.io.tidy import Result, tidy_tables
+from jaxmpp.io.results.tidy import tidy_tables
+from jaxmpp.results.outcomes import Result
 
 _LIBRARIES = ("pandas", "polars")
 

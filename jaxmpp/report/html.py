@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from jaxmpp import __version__
-from jaxmpp.io.atomic import write_text
+from jaxmpp.files.atomic import write_text
 from jaxmpp.report import findings, panels, require_plotting
-from jaxmpp.report.digest import Digest, Result
+from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.sections import sections
+from jaxmpp.results.outcomes import Result
 
 # Inches. The page scales charts to their column, so these set the shape and the size of the lettering.
 _CHART_SIZES = {"wide": (8.6, 2.1), "pair": (4.2, 2.1), "trio": (3.0, 1.9), "dense": (3.0, 1.4)}

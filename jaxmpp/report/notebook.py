@@ -3,7 +3,8 @@
 from html import escape
 
 from jaxmpp.report import advice, findings
-from jaxmpp.report.digest import Digest, Result
+from jaxmpp.report.figures.digest import Digest
+from jaxmpp.results.outcomes import Result
 
 
 def _summary(result: Result) -> tuple[str, list[tuple[str, str]]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmpp.model import rules
 from jaxmpp.report import wording
-from jaxmpp.report.digest import Digest, Spread
+from jaxmpp.report.figures.digest import Digest, Spread
 
 INK, BLUE, PALE_BLUE, TEAL, AMBER = "#1d2733", "#2b6cb0", "#a9c9e8", "#3a9e8f", "#eab543"
 RED, PURPLE, GREY = "#d1492e", "#8b6bb8", "#8793a1"
@@ -85,8 +85,7 @@ def cover(digest: Digest) -> list[Panel]:
             if digest.coverage[:, task].min() < 1:
                 layers.append(Layer("area", COST_KINDS["shortage"][0], RED, own + short, own))
             layers.append(Layer("line", "Demand", INK, demand.middle[:, task]))
-        concern = short.sum() / (digest.mean_demand[:, task].sum() or 1)
-        panels.append(Panel(name, _cover_note(digest, task), layers, concern=concern))
+        panels.append(Panel(name, _cover_note(digest, task), layers, concern=1 - digest.own_cover[task]))
     return panels
 
 
@@ -139,7 +138,7 @@ def distribution(digest: Digest) -> list[Panel]:
     edges = np.linspace(costs.min() - margin, costs.max() + margin, bins + 1)
     layers = [
         Layer("bars", "Scenarios", PALE_BLUE, 100 * np.histogram(costs, edges, weights=digest.weights)[0]),
-        Layer("marker", "Average", INK, np.array([digest.weights @ costs])),
+        Layer("marker", "Average", INK, np.array([digest.mean_cost])),
         Layer("marker", "90th percentile", RED, np.array([digest.cost_spread.high])),
     ]
     return [Panel("Total cost", "Percentage of scenarios", layers, edges)]

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.report import panels, require_plotting
-from jaxmpp.report.digest import Digest, Result
+from jaxmpp.report.figures.digest import Digest
+from jaxmpp.results.outcomes import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,10 +1,14 @@
 """The relaxation's prices, in a planner's words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
-from jaxmpp.report.digest import Digest
+from jaxmpp.report.figures.digest import Digest
+from jaxmpp.report.figures.tally import DemandPrices
+from jaxmpp.results.solution import worth_easing
 
 _EASING = {
     "max_hire": "Allow one more hire of {name}",
@@ -21,39 +25,28 @@ _EASING = {
 
 
 def _limits(digest: Digest) -> list[Block]:
-    savings = {limit: float(digest.average(saving)) for limit, saving in digest.solution.limit_prices.items()}
-    # Below this a price is the solver's rounding error.
-    least = 1e-9 * float(digest.weights @ digest.costs)
-    best = sorted((limit for limit in savings if savings[limit] > least), key=lambda limit: -savings[limit])
     points = [
         (
             _EASING.get(key, "Ease {key} of {name} by one unit").format(key=key, name=name),
-            f"saves about {wording.amount(savings[key, name])} in all",
+            f"saves about {wording.amount(saving)} in all",
         )
-        for key, name in best[:3]
+        for key, name, saving in worth_easing(digest.solution)[:3]
     ]
     return [Points("The limits most worth easing, in every period", points)] if points else []
 
 
-def _demand(digest: Digest, prices: np.ndarray) -> list[Block]:
-    problem, rows = digest.problem, []
-    for task in np.argsort(-prices.mean(0), kind="stable"):
-        column = np.round(prices[:, task], 9)
-        first_peak = np.argmax(column >= 0.999 * column.max())  # ties differ by the solver's rounding error
-        dearest = problem.period_labels[first_peak] if column.any() else ""
-        rows.append(
-            [problem.tasks[task], wording.amount(column.mean()), wording.amount(column.max()), dearest]
-        )
-    head = ["One more unit of demand for", "Costs on average", "At most", "Dearest in"]
-    return capped(Table(head, rows), 30, "tasks")
+def price_columns(labels: Sequence[str], prices: DemandPrices, never: str = "") -> list[list[str]]:
+    """By task: the mean, the most, and the dearest period."""
+    dearest = [never if period is None else labels[period] for period in prices.dearest_period]
+    return [list(map(wording.amount, prices.mean)), list(map(wording.amount, prices.most)), dearest]
 
 
 def prices(digest: Digest) -> list[Block]:
-    if digest.solution.demand_prices is None:
+    if (demand := digest.tally.demand_prices) is None:
         return []
-    mean = digest.average(digest.solution.demand_prices)
-    if not np.isfinite(mean).all():
-        return []
+    rows = list(zip(digest.problem.tasks, *price_columns(digest.problem.period_labels, demand), strict=True))
+    head = ["One more unit of demand for", "Costs on average", "At most", "Dearest in"]
+    table = Table(head, [rows[task] for task in np.argsort(-demand.mean, kind="stable")])
     meaning = (
         "These prices belong to the relaxation, the same problem with people in fractions. They are a guide "
         "to small changes; to be sure of one, change the figure and solve again."
@@ -61,5 +54,5 @@ def prices(digest: Digest) -> list[Block]:
     return [
         Text(meaning + wording.when(digest.many, " They are averages over the scenarios.")),
         *_limits(digest),
-        *_demand(digest, mean),
+        *capped(table, 30, "tasks"),
     ]

@@ -5,7 +5,7 @@ import numpy as np
 from jaxmpp.model.plan import AXES, STAFFING
 from jaxmpp.report import advice, wording
 from jaxmpp.report.blocks import Block, Table, Text, capped
-from jaxmpp.report.digest import Digest
+from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.wording import NEGLIGIBLE
 
 # More decisions than this read better as a grid, at the end of the report.

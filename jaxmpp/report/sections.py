@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxmpp.report import advice, findings, panels, schedule, shortfalls, wording
 from jaxmpp.report.blocks import Beside, Block, Charts, KeyFigures, Section, Table, Text
-from jaxmpp.report.digest import Digest
+from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.prices import prices
-from jaxmpp.uncertainty.outcomes import Hedge
+from jaxmpp.results.outcomes import Hedge
 
 _MOST_PANELS = 60
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmpp.report import findings, panels, wording
 from jaxmpp.report.blocks import Block, Charts, Points, Table, Text, capped
-from jaxmpp.report.digest import Digest
+from jaxmpp.report.figures.digest import Digest
 
 _MOST_SCENARIOS = 8
 

@@ -6,9 +6,9 @@ import pytest
 from cases import PAPER_COST
 
 import jaxmpp
-from jaxmpp.highs import build_model
 from jaxmpp.io.export import write_model
 from jaxmpp.model.program import build_program
+from jaxmpp.solvers.highs import build_model
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 pytestmark = pytest.mark.parametrize("path", ["model.mps", "model.LP"])

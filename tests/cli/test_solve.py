@@ -7,11 +7,11 @@ import pytest
 from cases import PAPER_COST
 
 import jaxmpp
-from jaxmpp import solving
-from jaxmpp.io import results
+from jaxmpp.io.results import saving
 from jaxmpp.model import Plan
+from jaxmpp.model.paper_example import MOST_CHANGE, paper_ensemble, paper_problem
 from jaxmpp.model.verify import verify
-from jaxmpp.paper_example import MOST_CHANGE, paper_ensemble, paper_problem
+from jaxmpp.planning import solving
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def test_an_impossible_problem_says_by_how_much(cli):
 
 
 def test_work_done_by_highs_is_labelled(cli, monkeypatch):
-    monkeypatch.setattr(solving, "solve", lambda problem, **_: results.load_result("minimal.json", problem))
+    monkeypatch.setattr(solving, "solve", lambda problem, **_: saving.load_result("minimal.json", problem))
     assert "Solved by the JAX engine (1) and HiGHS (1)." in cli("solve problem.toml").out
 
 
@@ -81,7 +81,7 @@ def test_options_reach_the_solver(cli, monkeypatch):
 
     def solve(problem, progress, **options):
         given.update(options)
-        return results.load_result("relaxed.json", problem)
+        return saving.load_result("relaxed.json", problem)
 
     monkeypatch.setattr(solving, "solve", solve)
     assert cli("solve problem.toml --method jax --gap 0.5 --seed 7 --time-limit 2 --relax").status == 0
@@ -173,7 +173,7 @@ def test_a_missing_report_extra_is_found_before_solving(cli, monkeypatch, no_sol
 
 
 def test_too_many_rows_for_a_sheet_are_refused_before_solving(cli, monkeypatch, no_solving):
-    monkeypatch.setattr("jaxmpp.io.results_xlsx.MAX_ROWS", 30)
+    monkeypatch.setattr("jaxmpp.io.results.workbook.MAX_ROWS", 30)
     assert cli("solve problem.toml --out r.xlsx").refused("48 rows", ".parquet")
 
 

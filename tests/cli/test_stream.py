@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import jaxmpp
-from jaxmpp import solving
-from jaxmpp.io.results import load_result
-from jaxmpp.io.results_wide import wide_table
+from jaxmpp.io.results.saving import load_result
+from jaxmpp.io.results.wide import wide_table
+from jaxmpp.planning import solving
 
 SOLVE = "solve problem.toml --demand spike.csv --method jax --out"
 # The real program, but with chunks of one scenario, and stopping for good once two are finished.
@@ -18,7 +18,7 @@ import signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
 from jaxmpp.cli import cache, main
 cache.turn_on()
-from jaxmpp import solving
+from jaxmpp.planning import solving
 whole = solving.solve_chunks
 def chunks(problem, start, **options):
     for scenario in range(2):

@@ -7,8 +7,8 @@ import pytest
 
 import jaxmpp
 from jaxmpp import InputError, InputNotice
+from jaxmpp.demand.reading import attach_demand
 from jaxmpp.io import load_with_weights
-from jaxmpp.io.demand import attach_demand
 from jaxmpp.io.starter import write_starter
 
 PROBLEM = """format = 1

@@ -9,8 +9,8 @@ import numpy as np
 import jaxmpp
 from jaxmpp.model.verify import verify
 from jaxmpp.report.html import render
-from jaxmpp.solution import Diagnosis, Solution, statuses
-from jaxmpp.uncertainty.outcomes import Hedge
+from jaxmpp.results.outcomes import Hedge
+from jaxmpp.results.solution import Diagnosis, Solution, statuses
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr")
 

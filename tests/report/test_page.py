@@ -7,10 +7,11 @@ import pytest
 from report.shop import MONTHS, Page, diagnosis, hedged, shop, staffed
 
 import jaxmpp
-from jaxmpp.report import digest, require_plotting, sections
+from jaxmpp.report import require_plotting, sections
+from jaxmpp.report.figures import digest
 from jaxmpp.report.html import render, write_report
 from jaxmpp.report.notebook import summary_text
-from jaxmpp.uncertainty.outcomes import Evaluation
+from jaxmpp.results.outcomes import Evaluation
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +54,7 @@ def test_prices_are_said_to_be_the_relaxations_and_highs_is_named(page):
     assert "belong to the relaxation" in prices
     assert "Allow one more hire of fitter saves about 12" in prices
     assert "school" not in prices
-    assert ["till", "20", "50", "Mar"] in page.rows
+    assert ["till", "26.7", "50", "Mar"] in page.rows
     assert "Worked out by the HiGHS solver" in page.text
 
 

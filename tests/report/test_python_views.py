@@ -11,7 +11,7 @@ from report.shop import MONTHS, Page, diagnosis, hedged, shop, staffed
 
 import jaxmpp
 from jaxmpp.report import panels, wording
-from jaxmpp.report.digest import Digest
+from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.frames import to_frames
 from jaxmpp.report.notebook import summary_html, summary_text
 from jaxmpp.report.plots import plot

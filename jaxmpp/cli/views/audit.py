@@ -2,8 +2,8 @@
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
-from jaxmpp.io.results_audit import Fault
-from jaxmpp.io.results_stored import Stored
+from jaxmpp.io.results.audit import Fault
+from jaxmpp.io.results.stored import Stored
 from jaxmpp.report import wording
 
 

@@ -8,7 +8,9 @@ from jaxtyping import Float
 from jaxmpp.cli import terminal
 from jaxmpp.model import Problem
 from jaxmpp.report import wording
-from jaxmpp.solution import LimitPrice
+from jaxmpp.report.figures.tally import Tally, quantiles
+from jaxmpp.report.prices import price_columns
+from jaxmpp.results.solution import LimitPrice
 
 SOLVERS = {"jax": "the JAX engine", "cpet": "the paper's method (cpet)", "highs": "HiGHS"}
 MOST_LISTED = 5
@@ -53,11 +55,9 @@ def listing(lines: Iterable[str], total: int, noun: str, full: bool) -> None:
 def cost_spread(cost: Float[np.ndarray, " scenario"], weights: np.ndarray | None = None) -> None:
     """The mean and the quantiles, each of which is some scenario's own cost."""
     shares = {"least": 0, "5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95, "most": 1}
-    quantiles = np.quantile(cost, list(shares.values()), weights=weights, method="inverted_cdf")
+    costs = np.average(cost, weights=weights), *quantiles(cost, list(shares.values()), weights)
     terminal.say()
-    terminal.table(
-        ["", "mean", *shares], [["Cost", *terminal.figures([np.average(cost, weights=weights), *quantiles])]]
-    )
+    terminal.table(["", "mean", *shares], [["Cost", *terminal.figures(costs)]])
 
 
 def by_task(
@@ -70,22 +70,13 @@ def by_task(
     more(len(rank) - shown, "task")
 
 
-def prices(
-    problem: Problem, demand: Float[np.ndarray, "period task"] | None, limit: LimitPrice | None, full: bool
-) -> None:
-    if demand is None or not np.isfinite(demand).all():
+def prices(tally: Tally, limit: LimitPrice | None, full: bool) -> None:
+    problem, demand = tally.problem, tally.demand_prices
+    if demand is None:
         return
     terminal.heading("Prices" if len(problem.demand) == 1 else "Prices, averaged over the scenarios")
-    # No decision can change period 0, so where its demand must be met it has no one price.
-    first = min(1, problem.periods - 1)
-    demand = demand[first:]
-    peaks = (demand >= 0.999 * demand.max(0)).argmax(0)  # the first of those that differ by rounding alone
-    dearest = [
-        problem.period_labels[first + p] if demand[p, task] > 0 else "-" for task, p in enumerate(peaks)
-    ]
     header = ["One more unit of demand for", "costs on average", "at most", "in period"]
-    columns = [terminal.figures(demand.mean(0)), terminal.figures(demand.max(0)), dearest]
-    by_task(problem, header, columns, demand.mean(0), full)
+    by_task(problem, header, price_columns(problem.period_labels, demand, "-"), demand.mean, full)
     if limit is not None:
         subject, unit = (
             (f"{limit.key} of {limit.name}", "person") if limit.name else (limit.key, "unit of money")

@@ -7,7 +7,8 @@ from jaxmpp.cli.views import common
 from jaxmpp.model import Problem, Trajectory, simulate
 from jaxmpp.model.plan import AXES, STAFFING
 from jaxmpp.report import wording
-from jaxmpp.solution import Solution
+from jaxmpp.report.figures.digest import Digest
+from jaxmpp.results.solution import Solution
 
 _HEADINGS = {
     "headcount": "Headcount",
@@ -98,12 +99,10 @@ def schedule(solution: Solution, full: bool, committed: int | None = None) -> No
         terminal.say("--full prints every period; --out FILE.xlsx writes them to a workbook.", "dim")
 
 
-def _breakdown(solution: Solution) -> None:
-    total = solution.cost[0]
-    costs = {
-        kind.replace("_", " ").capitalize(): term[0].sum() for kind, term in solution.cost_breakdown().items()
-    }
-    costs = {kind: cost for kind, cost in costs.items() if cost > 1e-9 * total} | {"Total": total}
+def _breakdown(digest: Digest) -> None:
+    total = digest.mean_cost
+    costs = {kind.replace("_", " ").capitalize(): term.sum() for kind, term in digest.mean_costs.items()}
+    costs["Total"] = total
     shares = [f"{cost / total:.1%}" if total else "-" for cost in costs.values()]
     terminal.say()
     terminal.table(
@@ -161,7 +160,6 @@ def show(solution: Solution, full: bool) -> None:
             _shortfall(problem, why.shortfall, full)
         return
     schedule(solution, full)
-    _breakdown(solution)
-    demand_prices = None if solution.demand_prices is None else solution.demand_prices[0]
-    common.prices(problem, demand_prices, solution.best_limit(0), full)
+    _breakdown(digest := Digest(solution))
+    common.prices(digest.tally, solution.best_limit(0), full)
     verdict(status, "the plan costs", solution.cost[0], solution.bound[0], solution.gap[0], solved_by)

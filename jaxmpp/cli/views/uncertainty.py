@@ -1,38 +1,30 @@
 """A hedge, the score of a fixed plan, and a backtest."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-from jaxtyping import Float
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common, ensemble, plan
-from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.report import wording
-from jaxmpp.solution import Solution
-from jaxmpp.uncertainty.outcomes import Evaluation, Hedge
-
-if TYPE_CHECKING:
-    from jaxmpp.uncertainty.backtest import Backtest
+from jaxmpp.report.figures.digest import Digest
+from jaxmpp.results.outcomes import Backtest, Evaluation, Hedge
+from jaxmpp.results.solution import fully_covered
 
 _POLICIES = {"hedge": "Hedging", "mean": "Planning for mean demand", "foresight": "Perfect foresight"}
 
 
-def _cover(scenarios: Solution, weights: Float[np.ndarray, " scenario"], full: bool) -> None:
-    problem, planned = scenarios.problem, scenarios.has_plan
-    shortage, weights = scenarios.plan.shortage[planned], weights[planned] / weights[planned].sum()
-    covered, mean = np.tensordot(weights, shortage <= TOLERANCE, 1), np.tensordot(weights, shortage, 1)
+def _cover(digest: Digest, full: bool) -> None:
+    problem, coverage, mean = digest.solution.problem, digest.coverage, digest.mean.shortage
     columns = {
-        "covered": [wording.share(share) for share in covered.mean(0)],
-        "at worst": [wording.share(share) for share in covered.min(0)],
+        "covered by own staff": list(map(wording.share, digest.own_cover)),
+        "scenarios short, at most": list(map(wording.share, 1 - coverage.min(0))),
         "in period": [
-            problem.period_labels[row.argmin()] if row.min() < 1 - 1e-9 else "-" for row in covered.T
+            problem.period_labels[row.argmin()] if row.min() < 1 - 1e-9 else "-" for row in coverage.T
         ],
         "mean shortage a period": terminal.figures(mean.mean(0)),
     }
     terminal.say()
-    common.by_task(problem, ["Demand for", *columns], list(columns.values()), -covered.mean(0), full)
-    short = np.flatnonzero((mean > TOLERANCE).any(0))
+    common.by_task(problem, ["Demand for", *columns], list(columns.values()), -digest.own_cover, full)
+    short = np.flatnonzero(coverage.min(0) < 1 - 1e-9)
     if full and len(short):
         terminal.say()
         rows = ([problem.tasks[task], *terminal.figures(mean[:, task])] for task in short)
@@ -51,8 +43,8 @@ def _compare(what: str, costs: dict[str, float]) -> list[list[str]]:
 
 
 def show_hedge(hedge: Hedge, full: bool) -> None:
-    scenarios = hedge.scenarios
-    solved_by = common.solvers(ensemble.counted(scenarios.solved_by))
+    scenarios, digest = hedge.scenarios, Digest(hedge)
+    solved_by = common.solvers(digest.tally.solvers)
     common.title(scenarios.problem, scenarios.relaxed)
     if not np.isfinite(hedge.objective):
         plan.no_plan(hedge.status, hedge.reason, solved_by)
@@ -64,7 +56,7 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
     if hedge.commit < scenarios.problem.periods - 1:
         terminal.say("Later decisions differ by scenario, and each sees its scenario's whole future.", "dim")
     common.cost_spread(scenarios.cost, hedge.weights)
-    _cover(scenarios, hedge.weights, full)
+    _cover(digest, full)
 
     what = f"mean cost of the worst {wording.share(1 - hedge.cvar)}" if hedge.cvar else "expected cost"
     costs = {
@@ -81,16 +73,14 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
 
 
 def show_evaluation(evaluation: Evaluation, full: bool) -> None:
-    scenarios = evaluation.scenarios
+    scenarios, digest = evaluation.scenarios, Digest(evaluation)
     common.title(scenarios.problem, scenarios.relaxed)
     if scenarios.has_plan.any():
-        common.cost_spread(scenarios.cost[scenarios.has_plan])
-        _cover(scenarios, np.ones(len(scenarios.cost)), full)
-    tally = ensemble.Tally(scenarios.problem, scenarios.relaxed, full)
-    tally.add(scenarios)
-    ensemble.outcome(tally)
+        common.cost_spread(digest.costs)
+        _cover(digest, full)
+    ensemble.outcome(digest.tally, full)
     terminal.say("Statuses and gaps are those of the rest of the plan, given the fixed decisions.", "dim")
-    if unmet := int((scenarios.has_plan & ~evaluation.meets_demand).sum()):
+    if unmet := digest.unmet:
         terminal.say(
             f"In {wording.count(unmet, 'scenario')} these decisions fall short of demand that must be met. "
             "That shortage is not in the cost.",
@@ -98,7 +88,7 @@ def show_evaluation(evaluation: Evaluation, full: bool) -> None:
         )
 
 
-def show_backtest(backtest: "Backtest", full: bool) -> None:
+def show_backtest(backtest: Backtest, full: bool) -> None:
     labels = backtest.period_labels
     terminal.say(f"{wording.count(len(labels), 'period')} of history, {labels[0]} to {labels[-1]}", "bold")
     if full:
@@ -106,7 +96,7 @@ def show_backtest(backtest: "Backtest", full: bool) -> None:
         columns = [terminal.figures(backtest.cost[policy]) for policy in _POLICIES]
         terminal.table(["Cost in", *_POLICIES.values()], zip(labels, *columns, strict=True))
     header, *rows = _compare("realised cost", {policy: backtest.total_cost[policy] for policy in _POLICIES})
-    short = [f"{(backtest.shortage[policy] > TOLERANCE).any(1).sum():,}" for policy in _POLICIES]
+    short = [f"{(~fully_covered(backtest.outcomes[policy])).any(-1).sum():,}" for policy in _POLICIES]
     terminal.say()
     terminal.table([*header, "periods short"], ([*row, cell] for row, cell in zip(rows, short, strict=True)))
     if by_highs := sum(backtest.highs_solves.values()):

@@ -1,0 +1,45 @@
+"""Demand tables: from a file or a frame to (scenario, period, task) figures with their names."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+from jaxmpp.demand.demand_table import DemandTable
+from jaxmpp.demand.table_options import TableOptions
+from jaxmpp.errors import naming, notice
+from jaxmpp.model import Problem
+
+
+def is_table(source: Any) -> bool:
+    """Whether demand is a path, a frame or columns by name, as opposed to an array."""
+    return (
+        isinstance(source, str | PathLike | Mapping)
+        or hasattr(type(source), "collect_schema")
+        or hasattr(source, "columns")
+    )
+
+
+def _name(source: Any) -> str:
+    return str(source) if isinstance(source, str | PathLike) else "demand frame"
+
+
+def read_demand(source: Any, tasks: Sequence[str] | None = None, **table_options: Any) -> DemandTable:
+    """Reads the demand for `tasks` from a path or a frame; without `tasks`, for all that the table has."""
+    from jaxmpp.demand.tables.reader import read_table
+
+    options = TableOptions.of(table_options)
+    remarks: list[str] = []
+    with naming(_name(source)):
+        table = read_table(source, tasks or (), options, remarks.append)
+    for remark in remarks:
+        notice(f"{_name(source)}: {remark}")
+    return table
+
+
+def attach_demand(problem: Problem, source: Any, **table_options: Any) -> Problem:
+    """The problem with the demand, period labels and scenario names of a table's path or a frame."""
+    table = read_demand(source, problem.tasks, **table_options)
+    if table.weights is not None:
+        notice(f"{_name(source)}: scenario weights are ignored; pass them to hedge as `weights`.")
+    with naming(_name(source)):
+        return problem.with_demand(**table.problem_keywords())

@@ -1,0 +1,1 @@
+"""Result files: writing each format, reading them back, and holding them against a replay."""

@@ -1,0 +1,1 @@
+"""The entry points that make and score plans. They choose solvers, and verify what those return."""

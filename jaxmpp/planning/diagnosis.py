@@ -1,0 +1,204 @@
+"""Proves that a scenario has no plan, and says why, by solving for the least shortfall."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmpp.model import Plan, Problem, rules, simulate
+from jaxmpp.model.keys import MAX_NUMBER, SERIES, TOLERANCE
+from jaxmpp.model.plan import AXES
+from jaxmpp.model.problem import with_layout
+from jaxmpp.model.program import Program, shortfall_program
+from jaxmpp.model.units import output_units, tolerance
+from jaxmpp.model.verify import with_least_shortage
+from jaxmpp.results.solution import Diagnosis
+from jaxmpp.solvers.engine.engine import Answer, Engine
+
+_MOST_NAMED = 4
+_MOST_TRIED = 8
+_BYSTANDER = 0.02
+_CLEARLY = 1 - 2e-4  # beyond the gap to which a shortfall is found
+
+Restriction = Callable[[Program], Program]
+Limit = tuple[str, str]  # a key, and the name that it is given for
+
+
+class Findings(NamedTuple):
+    impossible: Bool[np.ndarray, " scenario"]  # proven
+    diagnoses: list[Diagnosis]  # what to say if it is proven, now or later
+    plan: Plan  # the plans of least shortfall
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _MOST_NAMED
+    return "; ".join(items[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
+
+
+def shortfall_of(
+    lenient: Problem, plan: Plan, demand: np.ndarray
+) -> Float[np.ndarray, "*scenario period task"]:
+    """The demand that plans leave uncovered though it must be met."""
+    short = np.where(
+        np.asarray(lenient.shortage_cost) > 0, with_least_shortage(lenient, plan, demand).shortage, 0
+    )
+    return np.where(short > tolerance(output_units(lenient)), short, 0)
+
+
+def explain(problem: Problem, shortfall: np.ndarray | None, limits: tuple[str, ...]) -> Diagnosis:
+    """The reason in a planner's words: the largest shortfalls first, then the limits in the way."""
+    if shortfall is None or not shortfall.any():
+        cause = (
+            f"these limits conflict: {_listed(list(limits))}"
+            if limits
+            else "whole people cannot keep its rules"
+        )
+        return Diagnosis(f"No plan exists: {cause}.", None, limits)
+    cells = sorted(np.argwhere(shortfall).tolist(), key=lambda cell: -shortfall[cell[0], cell[1]])
+    places = [
+        f"{problem.tasks[j]} is {shortfall[t, j]:.6g} short in period {problem.period_labels[t]}"
+        for t, j in cells
+    ]
+    reason = f"Demand cannot be met: {_listed(places)}."
+    if limits:
+        reason += f" The limits in the way: {_listed(list(limits))}."
+    if any(t == 0 for t, _ in cells):
+        reason += (
+            " The first period has only the initial workforce, since hires and courses take effect later."
+        )
+    return Diagnosis(reason, shortfall, limits)
+
+
+def _too_many_leavers(problem: Problem) -> Diagnosis | None:
+    """More known departures than there could be people, with every hire and every course leading to them."""
+    if problem.leavers is None:
+        return None
+    hire, train = (
+        np.minimum(limit[:-1], MAX_NUMBER * problem.periods)
+        for limit in (problem.max_hire, problem.max_start)
+    )
+    # Recruits from nowhere, so that no course takes anybody away.
+    layout = replace(problem.layout, origins=(None,) * len(problem.courses))
+    generous = with_layout(problem, layout)
+    most = simulate(generous, Plan(generous, hire=hire, train=train))
+    for t, w in np.argwhere(most.headcount[1:] < -TOLERANCE)[:1]:
+        name, leavers = problem.workers[w], problem.leavers[t, w]
+        return Diagnosis(
+            f"No plan exists: leavers of {name} is {leavers:g} in period {problem.period_labels[t]}, but at "
+            f"most {leavers + most.headcount[t + 1, w]:.6g} can be there to leave.",
+            None,
+            (f"leavers of {name}",),
+        )
+    return None
+
+
+def contradiction(problem: Problem, program: Program, whole: bool) -> Diagnosis | None:
+    """A fault that needs no solving and holds for any demand: a variable with no value between its limits."""
+    ranges, labels = rules.ranges(problem), problem.period_labels
+    lower, upper = program.lower.copy(), program.upper.copy()
+    heads = program.columns["headcount"]
+    capacity = np.zeros((problem.periods, len(problem.workers)))
+    limits = np.floor(problem.max_assign + TOLERANCE) if whole else problem.max_assign
+    np.add.at(capacity.T, [worker for worker, _ in problem.layout.skills], limits.T)
+    if whole and problem.max_overtime is None:
+        lower[heads.span], upper[heads.span] = (
+            np.ceil(lower[heads.span] - TOLERANCE),
+            np.floor(upper[heads.span] + TOLERANCE),
+        )
+    for t, w in np.argwhere(heads.table(lower) > capacity + TOLERANCE)[:1]:
+        least = f"{'min_headcount' if t else 'initial'} of {problem.workers[w]}"
+        names: tuple[str, ...] = (least, f"max_assign of {problem.workers[w]}")
+        return Diagnosis(
+            f"No plan exists: in period {labels[t]}, {least} is more than its max_assign allows.", None, names
+        )
+    for kind, block in program.columns.items():
+        for t, entity in np.argwhere(block.table(lower) > block.table(upper) + TOLERANCE)[:1]:
+            name = problem.layout.names(AXES[kind])[entity]
+            keys = ["initial"] if (kind, t) == ("headcount", 0) else [key for key in ranges[kind][2:] if key]
+            names = tuple(f"{key} of {name}" for key in keys)
+            allowed = f"{'whole ' * whole}number for {kind} of {name} in period {labels[t]}"
+            return Diagnosis(
+                f"No plan exists: there is no {allowed} that keeps {' and '.join(keys)}.", None, names
+            )
+    return _too_many_leavers(problem)
+
+
+def _eased(problem: Problem, key: str, name: str) -> Problem:
+    """The problem without this limit on this entity; for `initial`, with one more person."""
+    values = np.array(getattr(problem, key))
+    entity = problem.layout.names("worker" if key == "initial" else SERIES[key].axis).index(name)
+    values[..., entity] = values[entity] + 1 if key == "initial" else np.inf if SERIES[key].takes_inf else 0
+    return eqx.tree_at(lambda problem: getattr(problem, key), problem, values)
+
+
+class Examiner:
+    """The engine on the shortfall program. It has the main program's shape, so nothing new is compiled."""
+
+    def __init__(self, engine: Engine, restrict: Restriction | None) -> None:
+        self.main, self._restrict = engine, restrict
+        self.lenient, self.program = self._shortfall_program(engine.problem)
+        self._engine = self._engine_on(self.lenient, self.program)
+
+    def _shortfall_program(self, problem: Problem) -> tuple[Problem, Program]:
+        lenient, program = shortfall_program(problem)
+        return lenient, self._restrict(program) if self._restrict else program
+
+    def _engine_on(self, lenient: Problem, program: Program) -> Engine:
+        options = replace(self.main.options, gap=min(self.main.options.gap, 1e-4))
+        return Engine(lenient, program, options, self.main)
+
+    def _suspects(self, answer: Answer, shortfall: np.ndarray) -> list[list[Limit]]:
+        """For each scenario, the limits that have a price, dearest first."""
+        problem, form = self.main.problem, self._engine.form
+        prices, suspects = dict(answer.prices.limits), []
+        if problem.leavers is not None:
+            worth = form.rows.dynamics.table(answer.y.T) * (problem.leavers[:-1] > 0)
+            prices |= {("leavers", name): worth[..., w].sum(1) for w, name in enumerate(problem.workers)}
+        could_help = (shortfall[:, 0] > 0) @ problem.layout.skill_task.T @ problem.layout.skill_worker > 0
+        for s, planned in enumerate(np.isfinite(answer.cost)):
+            ranked = sorted(prices, key=lambda limit: -prices[limit][s])
+            # Where limits conflict their prices grow without end, and leave those of bystanders behind.
+            least = 0 if planned or not ranked else _BYSTANDER * prices[ranked[0]][s]
+            at_first = [("initial", problem.workers[w]) for w in np.flatnonzero(could_help[s] & planned)]
+            priced = [limit for limit in ranked if prices[limit][s] > least]
+            # Fixed decisions are their own cause of a shortfall.
+            suspects.append([] if planned and self._restrict else (at_first + priced)[:_MOST_TRIED])
+        return suspects
+
+    def _people_short(self, answer: Answer) -> Float[np.ndarray, " scenario"]:
+        short = (answer.plan.shortage * self.lenient.shortage_cost).sum((1, 2))
+        return np.where(np.isnan(answer.cost), np.inf, short)
+
+    def _culprits(self, suspects: list[list[Limit]], answer: Answer, demand: np.ndarray) -> list[list[Limit]]:
+        """The suspects without which less falls short. A limit that is only just reached has a price too."""
+        helps: set[tuple[int, Limit]] = set()
+        for limit in dict.fromkeys(limit for own in suspects for limit in own):
+            if not self.main.options.seconds_left:
+                break
+            rows = np.array([s for s, own in enumerate(suspects) if limit in own])
+            engine = self._engine_on(*self._shortfall_program(_eased(self.main.problem, *limit)))
+            eased = engine.solve(demand[rows])
+            less = self._people_short(eased) < self._people_short(answer)[rows] * _CLEARLY
+            less &= (eased.bound < answer.bound[rows] * _CLEARLY) | np.isnan(answer.cost[rows])
+            helps |= {(s, limit) for s in rows[less]}
+        culprits = [[limit for limit in own if (s, limit) in helps] for s, own in enumerate(suspects)]
+        # Of several conflicts, none may end by itself.
+        return [own or suspects[s] * bool(np.isnan(answer.cost[s])) for s, own in enumerate(culprits)]
+
+    def examine(self, demand: Float[np.ndarray, "scenario period task"]) -> Findings:
+        answer = self._engine.solve(demand)
+        impossible = answer.bound > self._engine.form.forgiven(answer.y)
+        shortfall = shortfall_of(self.lenient, answer.plan, demand)
+        suspects = [own * bool(impossible[s]) for s, own in enumerate(self._suspects(answer, shortfall))]
+        diagnoses = [
+            explain(
+                self.main.problem,
+                None if np.isnan(answer.cost[s]) else shortfall[s],
+                tuple(f"{key} of {name}" if name else key for key, name in limits),
+            )
+            for s, limits in enumerate(self._culprits(suspects, answer, demand))
+        ]
+        return Findings(impossible, diagnoses, answer.plan)

@@ -1,0 +1,1 @@
+"""Each figure that a reader is shown, worked out once."""

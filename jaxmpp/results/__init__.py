@@ -1,0 +1,1 @@
+"""What planning returns: `Solution`, `Hedge`, `Evaluation` and `Backtest`."""

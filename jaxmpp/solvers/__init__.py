@@ -1,0 +1,1 @@
+"""The algorithms. Each takes the model, and returns plans that are still to be verified."""

@@ -1,0 +1,1 @@
+"""The compiled loop, its queue of scenarios, and its devices."""

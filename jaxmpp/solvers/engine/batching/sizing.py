@@ -1,0 +1,84 @@
+"""What the engine chooses for the user: precision, effort, and how many scenarios run at once."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmpp.model import Problem
+from jaxmpp.model.arrays import Values, finite_or_zero
+from jaxmpp.solvers.engine.batching.search import Effort
+from jaxmpp.solvers.engine.form.scaled import Form
+
+# Sums of a few whole numbers up to here are exact in float32.
+_FLOAT32_PEOPLE = 2**21
+_FLOAT32_GAP = 5e-5
+# Without whole numbers nothing stands between the engine and the optimum, so it aims far inside the gap.
+_RELAXED_SHARE_OF_GAP = 1 / 200
+# The loop holds about this many arrays with a number for each variable and lane.
+_ARRAYS = 24
+
+
+class Tile(NamedTuple):
+    lanes: int  # scenarios iterated side by side on one device
+    capacity: int  # scenarios in one device's queue
+
+
+def precision(problem: Problem, form: Form, gap: float) -> type[np.floating]:
+    """Float32 where it checks plans exactly, which takes whole people, each worth one unit of demand."""
+    fractions = (problem.output, problem.trainee_output, problem.budget, problem.max_dismiss_share)
+    counts = form.whole_headcount and all(leaf is None for leaf in (*fractions, problem.max_start_share))
+    largest = max(problem.demand.max(initial=0), form.lower.max(), abs(form.rhs).max())
+    prices = np.concatenate([form.cost, form.above.price, form.below.price])
+    even = finite_or_zero(prices).max() < 1e6
+    return np.float32 if counts and even and largest < _FLOAT32_PEOPLE and gap >= _FLOAT32_GAP else np.float64
+
+
+def effort(form: Form, gap: float | Values) -> Effort:
+    """The engine's own gap is a little tighter, so that the float64 replay confirms it."""
+    if form.relaxed:
+        return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, 200.0, 0.0, 0.0, 6.0)
+    if form.whole_headcount and not form.rows.budget.entities:
+        pull_rounds, patience = 12.0, 3.0
+    else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
+        pull_rounds, patience = 25.0, 8.0 if len(form.cost) < 100 else 3.0
+    return Effort(0.98 * gap + 1e-9, 60.0, pull_rounds, patience, 12.0)
+
+
+def _power_of_two(count: float, least: int, most: int) -> int:
+    return int(np.clip(2 ** int(np.log2(max(count, 1))), least, most))
+
+
+def tile(form: Form, scenarios: int, platform: str = "cpu", memory: int | None = None) -> Tile:
+    """A CPU's tile fits its cache, and spans two vector registers at least.
+
+    An accelerator's is as wide as its memory allows and its scenarios fill, in powers of four so that
+    few sizes compile.
+    """
+    size = len(form.cost) + len(form.rhs)
+    if platform == "cpu":
+        lanes = 1 if size > 1_000_000 else _power_of_two(40_000 / size, 16, 64)
+        return Tile(lanes, _power_of_two(1_000_000 / size, 4 * lanes, 4096))
+    # Two batches are in flight, and half of the memory is left to the user.
+    fitting = (memory or 2**32) / 4 / (_ARRAYS * 8 * size)
+    lanes = _power_of_two(min(fitting, 2**23 / size), 1, 16_384)
+    needed = 4 ** math.ceil(math.log2(max(scenarios, 1)) / 2)
+    return Tile(min(lanes, needed), min(4 * lanes, needed))
+
+
+def device_tile(form: Form, scenarios: int, device: Any) -> Tile:
+    return tile(form, scenarios, device.platform, (device.memory_stats() or {}).get("bytes_limit"))
+
+
+def cast(tree: Any, dtype: Any) -> Any:
+    """Floating-point leaves in `dtype`, as arrays."""
+
+    def leaf(values: Any) -> Values:
+        values = values if isinstance(values, jax.Array) else np.asarray(values)
+        if values.dtype.kind == "i":
+            return values.astype(np.int32)
+        return values.astype(dtype) if values.dtype.kind == "f" else values
+
+    with np.errstate(over="ignore"):
+        return jax.tree.map(leaf, tree)

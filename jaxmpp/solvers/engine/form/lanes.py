@@ -1,0 +1,62 @@
+"""Arithmetic on (variable, lane) arrays, in forms that compile well. A SIMD lane holds one scenario."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Bool, Float
+
+from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.program import Block
+
+
+# `maximum` and `minimum` propagate NaN, which takes four CPU instructions where these take one.
+def larger(a: Values, b: Values) -> Values:
+    xp = namespace(a, b)
+    return np.maximum(a, b) if xp is np else xp.where(a > b, a, b)
+
+
+def smaller(a: Values, b: Values) -> Values:
+    xp = namespace(a, b)
+    return np.minimum(a, b) if xp is np else xp.where(a < b, a, b)
+
+
+def clip(values: Values, lower: Values, upper: Values) -> Values:
+    return smaller(larger(values, lower), upper)
+
+
+_stored = Primitive("stored")
+_stored.def_impl(lambda values: values)
+_stored.def_abstract_eval(lambda values: values)
+ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
+batching.defvectorized(_stored)
+mlir.register_lowering(_stored, lambda _, values: [values])
+mlir.register_lowering(_stored, mlir.lower_fun(jax.lax.optimization_barrier, multiple_results=False), "cpu")
+
+
+def stored(values: Values) -> Values:
+    """Has XLA keep an array on a CPU, where each kernel that reads it would otherwise compute it again."""
+    return _stored.bind(values) if isinstance(values, jax.Array) else values
+
+
+def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
+    return values.sum(0)
+
+
+def greatest(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
+    return values.max(0, initial=0)
+
+
+def table(block: Block, values: Float[Values, "variable lane"]) -> Float[Values, "period entity lane"]:
+    """One block's values, by period and entity."""
+    return values.reshape(block.periods, block.entities, values.shape[-1])
+
+
+def flat(table: Float[Values, "period entity lane"]) -> Float[Values, "variable lane"]:
+    return table.reshape(table.shape[0] * table.shape[1], table.shape[2])
+
+
+def choose(condition: Bool[Values, " lane"], new: Any, old: Any) -> Any:
+    return jax.tree.map(lambda a, b: jax.numpy.where(condition, a, b), new, old)

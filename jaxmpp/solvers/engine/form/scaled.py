@@ -1,0 +1,173 @@
+"""The reduced, scaled program that the engine works on, and the way back to a plan."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmpp.model import Problem
+from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, namespace
+from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.program import Program
+from jaxmpp.model.units import tolerance
+from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
+from jaxmpp.solvers.engine.form.reduction import GONE, Columns, Rows, reduce_program
+from jaxmpp.solvers.engine.form.sparse import Matrix, sparse
+from jaxmpp.solvers.engine.form.staffing import Staffing, build_staffing
+
+
+class Slack(NamedTuple):
+    """How far each row may miss its right-hand side in one direction, and at what price a unit."""
+
+    room: Float[Values, "row 1"]
+    price: Float[Values, "row 1"]
+
+
+class Form(eqx.Module):
+    """Minimise `cost @ x + offset` plus the price of each row's miss `matrix @ x - rhs`, within its room.
+
+    Costs are in units of `cost_unit`, a typical wage, and rows are scaled so that none outweighs another.
+    """
+
+    matrix: Matrix
+    cost: Float[Values, "column 1"]
+    offset: Float[Values, ""]
+    lower: Float[Values, "column 1"]
+    upper: Float[Values, "column 1"]
+    implied_upper: Float[Values, "column 1"]  # an upper limit that some optimal plan keeps
+    whole: Bool[Values, "column 1"]
+    column_step: Float[Values, "column 1"]
+    rhs: Float[Values, "row 1"]
+    above: Slack
+    below: Slack
+    row_step: Float[Values, "row 1"]
+    row_scale: Float[Values, "row 1"]
+    tolerance: Float[Values, "row 1"]  # the miss that the verifier forgives
+    whole_demand: Bool[Values, "demand 1"]  # only whole people can cover it, so it rounds up
+    stepped: Bool[Values, "row 1"] | None  # whole people cover it, and the rest may go short: see `last_step`
+    cost_unit: Float[Values, ""]
+    staffing: Staffing
+    columns: Columns = eqx.field(static=True)
+    rows: Rows = eqx.field(static=True)
+    relaxed: bool = eqx.field(static=True)
+    whole_assignment: bool = eqx.field(static=True)
+    whole_headcount: bool = eqx.field(static=True)
+    curvature: Float[Values, ""] | None = None  # adds curvature / 2 * |x|^2, to smooth the optimum
+
+    def needed(self, demand: Float[Values, "demand lane"]) -> Float[Values, "demand lane"]:
+        xp = namespace(self, demand)
+        return xp.where(self.whole_demand, xp.ceil(demand - TOLERANCE), demand)
+
+    def last_step(self, rhs: Float[Values, "row lane"]) -> Float[Values, "row lane"]:
+        """The part of the last person on a task that demand does not need.
+
+        With 3.2 wanted, the fourth person saves only 0.2 of a shortage. Spreading that saving over the
+        whole person changes no whole plan's cost, and makes the relaxation much tighter.
+        """
+        xp = namespace(self, rhs)
+        return xp.where(self.stepped, rhs - xp.floor(rhs), 0)
+
+    def leeway(self, rhs: Float[Values, "row lane"]) -> Float[Values, "row lane"]:
+        """The miss that a plan may be left with: half of what the verifier forgives, at most."""
+        xp = namespace(self, rhs)
+        return xp.minimum(self.tolerance, TOLERANCE) / 2 + 32 * np.finfo(np.float64).eps * abs(rhs)
+
+    def forgiven(self, y: Float[Values, "row lane"]) -> Float[Values, " lane"]:
+        """What passing every row by the verifier's tolerance could save. A proof must stand even so."""
+        return abs(y * self.tolerance).sum(0) * self.cost_unit
+
+    def rhs_for(self, demand: Float[Values, "demand lane"]) -> Float[Values, "row lane"]:
+        block = self.rows.demand
+        margins = (block.start, len(self.rhs) - block.stop), (0, 0)
+        return self.rhs - self.row_scale * namespace(self, demand).pad(self.needed(demand), margins)
+
+
+def _whole_limits(program: Program, whole: np.ndarray) -> tuple[Values, Values]:
+    xp = namespace(program.lower, program.upper)
+    return (
+        xp.where(whole, xp.ceil(program.lower - TOLERANCE), program.lower),
+        xp.where(whole, xp.floor(program.upper + TOLERANCE), program.upper),
+    )
+
+
+def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
+    """The engine's form of a program, in the program's own precision."""
+    xp, layout = namespace(problem, program.cost, program.lower, program.upper), problem.layout
+    reduction = reduce_program(layout, program)
+    column_of, row_of = reduction.column_of, reduction.row_of
+    size, height = reduction.columns[-1].stop, reduction.rows[-1].stop
+    whole_assignment = layout.whole_assignment and not relaxed
+    whole = program.whole & (not relaxed)
+    whole[program.columns["headcount"].span] = whole_assignment and problem.max_overtime is None
+    lower, upper = _whole_limits(program, whole)
+    cost_unit = program.cost_unit
+    cost = program.cost / cost_unit
+
+    kept_rows, kept_columns = np.flatnonzero(row_of != GONE), np.flatnonzero(column_of != GONE)
+    kept = (row_of[program.row] != GONE) & (column_of[program.column] != GONE)
+    row, column, value = row_of[program.row[kept]], column_of[program.column[kept]], program.value[kept]
+    largest = extreme("max", row, abs(value), height, 0)
+    spread = np.ones(height)
+    spread[reduction.rows.budget.span] = np.sqrt(np.bincount(row, minlength=height).max(initial=1))
+    scale = 1 / xp.where(largest > 0, largest * spread, program.row_unit[kept_rows])
+    scale = constant(xp.where(np.arange(height) < reduction.rows.balance.stop, 1, scale))  # rows of people
+    value = value * scale[row]
+
+    unlimited = xp.isinf(program.rhs[kept_rows])
+    rhs = finite_or_zero(program.rhs[kept_rows])
+    free = {-1: unlimited, 1: ~program.equality[kept_rows]}
+    slack = {sign: [xp.where(is_free, xp.inf, 0.0), xp.zeros(height)] for sign, is_free in free.items()}
+    for kind, key, sign in (("hire", "dynamics", -1), ("dismiss", "dynamics", 1), ("shortage", "demand", -1)):
+        if kind in program.columns and (column_of[span := program.columns[kind].span] == GONE).all():
+            at = getattr(reduction.rows, key).indices.ravel()
+            rhs = rhs - add_up(at, sign * lower[span], height)
+            slack[sign][0] += add_up(at, upper[span] - lower[span], height)
+            slack[sign][1] += add_up(at, cost[span], height)
+    above, below = (
+        Slack((room * scale)[:, None], (price / scale)[:, None]) for room, price in slack.values()
+    )
+
+    def merged(op: str, values: Values, start: float) -> Values:
+        return extreme(op, column_of[kept_columns], values[kept_columns], size, start)[:, None]
+
+    def step_sizes(index: np.ndarray, weights: Values, count: int) -> Values:
+        sums = add_up(index, weights, count)[:, None]
+        return 1 / xp.where(sums > 0, sums, 1)
+
+    demand_rows = reduction.rows.demand.span
+    counts_people = whole_assignment and problem.output is None and problem.trainee_output is None
+    is_demand = (np.arange(height) >= demand_rows.start) & (np.arange(height) < demand_rows.stop)
+    stepped = is_demand[:, None] & xp.isinf(above.room)
+    weights = constant(xp.where(unlimited[row], 0, abs(value)))
+    return Form(
+        matrix=Matrix(sparse(row, column, value, height), sparse(column, row, value, size)),
+        cost=add_up(column_of[kept_columns], cost[kept_columns], size)[:, None],
+        offset=program.offset / cost_unit + (cost * lower * (column_of == GONE)).sum(),
+        lower=add_up(column_of[kept_columns], lower[kept_columns], size)[:, None],
+        upper=merged("min", upper, np.inf),
+        implied_upper=constant(merged("min", implied_upper(problem, program, lower, upper), np.inf)),
+        whole=merged("max", whole.astype(float), 0) > 0,
+        column_step=step_sizes(column, weights, size),
+        rhs=(rhs * scale)[:, None],
+        above=above,
+        below=below,
+        row_step=step_sizes(row, weights, height),
+        row_scale=scale[:, None],
+        tolerance=(tolerance(program.row_unit[kept_rows]) * scale)[:, None],
+        whole_demand=(above.room[demand_rows] == 0) & counts_people,
+        stepped=stepped if counts_people and "shortage" in program.columns else None,
+        cost_unit=cost_unit,
+        staffing=constant(build_staffing(problem, program, reduction, upper - lower, scale)),
+        columns=reduction.columns,
+        rows=reduction.rows,
+        relaxed=relaxed,
+        whole_assignment=whole_assignment,
+        whole_headcount=whole_assignment and problem.max_overtime is None and problem.attrition is None,
+    )
+
+
+def shortfall_form(main: Form, lenient: Form) -> Form:
+    """The form of `shortfall_program`, with the main form's shape and its rounding of demand."""
+    return replace(lenient, whole_demand=main.whole_demand, stepped=main.stepped)

@@ -1,0 +1,77 @@
+"""What rounding and the costate sweep need to know of workers, beyond the program's matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.model import Problem
+from jaxmpp.model.arrays import Values, extreme, namespace
+from jaxmpp.model.program import Program
+from jaxmpp.model.units import money_unit
+from jaxmpp.solvers.engine.form.reduction import Reduction
+from jaxmpp.solvers.engine.form.sparse import Sparse, sparse
+
+
+class Staffing(NamedTuple):
+    staying: Float[Values, "decision worker 1"]  # 1 - attrition
+    most_hires: Float[Values, "decision worker 1"]  # beyond any that are fixed
+    most_dismissals: Float[Values, "decision worker 1"]
+    dismiss_share: Float[Values, "decision worker 1"] | None
+    overtime_share: Float[Values, "balance 1"] | None
+    overtime_cost: Float[Values, "headcount 1"]  # in the budget's own unit
+    team: Sparse  # balance row <- its assignments
+    member: Sparse  # assignment <- its balance row
+    earlier: Sparse  # assignment <- the assignments before it in its balance row
+    splitter: Sparse  # balance row <- its headcount
+    splitter_back: Sparse  # headcount <- its balance row
+    reinforce: Sparse  # headcount and assignment <- the demand row that each is first in line to cover
+
+
+def build_staffing(
+    problem: Problem, program: Program, reduction: Reduction, room: Values, scale: Values
+) -> Staffing:
+    xp, layout, periods = namespace(problem, room), problem.layout, problem.periods
+    columns, rows, splitters = reduction.columns, reduction.rows, reduction.splitters
+    owner, task = np.array(layout.skills).T
+    team_of = np.searchsorted(splitters, owner[np.isin(owner, splitters)])
+    assignments, teams = (
+        columns.assign.indices - columns.assign.start,
+        rows.balance.indices - rows.balance.start,
+    )
+    headcounts = columns.headcount.indices - columns.headcount.start
+    later, sooner = np.nonzero(np.tril(team_of[:, None] == team_of, -1))
+
+    def links(row: np.ndarray, column: np.ndarray, count: int) -> Sparse:
+        return sparse(row.ravel(), column.ravel(), np.ones(row.size), count)
+
+    most_hires, most_dismissals = (program.columns[kind].table(room) for kind in ("hire", "dismiss"))
+    rate = xp.ones(len(owner)) if problem.output is None else problem.output
+    per_worker = 1 / xp.where(rate > 0, rate, xp.inf)
+    # First in line is the cheapest type that can still be hired and assigned; ties go to the first.
+    pay = (problem.wage.mean(0) + problem.hire_cost.mean(0) / periods) / money_unit(problem)
+    expense = (pay + 1e-9)[owner] * per_worker
+    closed = (most_hires.sum(0) == 0)[owner] | xp.isfinite(problem.max_assign).any(0)
+    rank = xp.argsort(xp.lexsort((expense, closed, rate <= 0)))
+    first = rank == extreme("min", task, rank, len(layout.tasks), len(rank))[task]
+    demand_rows = rows.demand.indices[:, task]
+    covering = reduction.column_of[program.columns["assign"].indices] - columns.headcount.start
+    return Staffing(
+        staying=1 - (0 * problem.wage if problem.attrition is None else problem.attrition)[:-1, :, None],
+        most_hires=most_hires[..., None],
+        most_dismissals=most_dismissals[..., None],
+        dismiss_share=None if problem.max_dismiss_share is None else problem.max_dismiss_share[:-1, :, None],
+        overtime_share=None if problem.max_overtime is None else problem.max_overtime.reshape(-1, 1),
+        overtime_cost=problem.overtime_cost.reshape(-1, 1),
+        team=links(teams[:, team_of], assignments, teams.size),
+        member=links(assignments, teams[:, team_of], assignments.size),
+        earlier=links(assignments[:, later], assignments[:, sooner], assignments.size),
+        splitter=links(teams, headcounts[:, splitters], teams.size),
+        splitter_back=links(headcounts[:, splitters], teams, headcounts.size),
+        reinforce=sparse(
+            covering.ravel(),
+            demand_rows.ravel() - rows.demand.start,
+            (first * per_worker / scale[demand_rows]).ravel(),
+            columns.assign.stop - columns.headcount.start,
+        ),
+    )

@@ -1,0 +1,99 @@
+"""Between the engine's vectors and a planner's terms: plans, prices of demand, and prices of limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.model import Plan, Problem, rules, simulate
+from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.program import Program
+from jaxmpp.solvers.engine.form.lanes import larger, table
+from jaxmpp.solvers.engine.form.reduction import GONE, reduce_program
+from jaxmpp.solvers.engine.form.scaled import Form
+from jaxmpp.solvers.engine.proof.dual_bound import sharpen
+
+# A limit's price below this share of a wage is within the error of the multipliers.
+_FAINT = 0.02
+
+
+class Prices(NamedTuple):
+    demand: Float[np.ndarray, "scenario period task"]
+    # By (key, name), what easing a limit by one person, or one unit of money, in every period saves.
+    limits: dict[tuple[str, str], Float[np.ndarray, " scenario"]]
+
+
+class Readout:
+    def __init__(self, problem: Problem, program: Program, form: Form) -> None:
+        self.problem, self.program, self.form = problem, program, form
+        self.reduction = reduce_program(problem.layout, program)
+
+    def plan(self, x: Float[Values, "scenario column"]) -> Plan:
+        """The decisions, with folded hires and dismissals read off the dynamics. Shortage is left at zero."""
+        xp, form, program = namespace(self.form, x), self.form, self.program
+        dynamics, column_of = form.rows.dynamics, self.reduction.column_of
+        net = dynamics.table((form.matrix.by_row.rows(dynamics.span) @ x.T - form.rhs[dynamics.span]).T)
+        tables = {}
+        for kind, block in program.columns.items():
+            if (column_of[block.span] != GONE).all() and kind != "headcount":
+                tables[kind] = x[:, column_of[block.indices]]
+            elif kind in ("hire", "dismiss"):
+                moves = block.table(program.lower) + larger(net if kind == "hire" else -net, 0)
+                tables[kind] = moves if form.relaxed else xp.rint(moves)
+        return Plan(self.problem, **tables)
+
+    def point(self, plan: Plan, prices: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """A starting point from earlier plans and demand prices, as (scenario, variable) arrays."""
+        form, column_of = self.form, self.reduction.column_of
+        whole_vector = np.nan_to_num(self.program.vector(simulate(self.problem, plan)))
+        x = np.zeros((len(form.cost), len(whole_vector)))
+        x[column_of[column_of != GONE]] = whole_vector.T[column_of != GONE]
+        x, y = np.clip(x, form.lower, form.upper), np.zeros((len(form.rhs), len(whole_vector)))
+        if prices is not None:
+            span = form.rows.demand.span
+            y[span] = np.nan_to_num(prices).reshape(len(prices), -1).T / form.row_scale[span] / form.cost_unit
+            dismissal = self.problem.dismiss_cost[:-1].reshape(-1, 1) / form.cost_unit
+            y[form.rows.dynamics.span] = -dismissal  # the least that a worker can be worth
+            y = sharpen(form, x, y)
+        return x.T, y.T
+
+    def prices_of(self, multipliers: Float[np.ndarray, "program_row lane"]) -> Prices:
+        """The prices that another solver's multipliers give."""
+        form = self.form
+        y = multipliers[self.reduction.row_of != GONE] / form.row_scale / form.cost_unit
+        return self.prices(y, form.cost + form.matrix.by_column @ y)
+
+    def prices(self, y: Float[np.ndarray, "row lane"], reduced: Float[np.ndarray, "column lane"]) -> Prices:
+        form, layout = self.form, self.problem.layout
+        ranges, column_of = rules.ranges(self.problem), self.reduction.column_of
+        prices: dict[tuple[str, str], np.ndarray] = {}
+
+        def record(key: str, axis: str, price: np.ndarray, applies: np.ndarray, unit: Values = 1) -> None:
+            if applies.any():
+                saving = np.where(applies[..., None] & (price > _FAINT), price * unit, 0).sum(0)
+                for entity in np.flatnonzero(applies.any(0)):
+                    prices[key, layout.names(axis)[entity]] = saving[entity] * form.cost_unit
+
+        worth = table(form.rows.dynamics, y[form.rows.dynamics.span])
+        for kind, block in self.program.columns.items():
+            lower, upper, lower_key, upper_key = ranges[kind]
+            at, upper = column_of[block.indices], upper[: block.periods]
+            free = np.ones_like(at, bool)
+            free[:1] = kind != "headcount"
+            if upper_key is None:
+                continue
+            if (at != GONE).all():
+                # Of two limits on a merged column, the tighter has the price.
+                record(upper_key, block.axis, -reduced[at], free & (upper < form.upper[at, 0] + 1))
+            else:
+                cost = block.table(self.program.cost)[..., None] / form.cost_unit
+                price = (worth if kind == "hire" else -worth) - cost
+                record(upper_key, block.axis, price, np.isfinite(upper))
+            if lower_key is not None:
+                record(lower_key, block.axis, reduced[at], free & (lower > 0))
+        for key, block in form.rows._asdict().items():
+            if key not in ("dynamics", "balance", "demand") and block.entities:
+                limited = np.isfinite(table(block, form.above.room[block.span])[..., 0])
+                price, unit = table(block, y[block.span]), table(block, form.row_scale[block.span])
+                record(key, block.axis, price, limited, unit)
+        return Prices(form.rows.demand.table((y * form.row_scale).T) * form.cost_unit, prices)

@@ -1,0 +1,1 @@
+"""Steps toward the optimum where people may be fractions."""

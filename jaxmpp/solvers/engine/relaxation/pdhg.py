@@ -1,0 +1,123 @@
+"""Steps on the augmented Lagrangian, linearised: the primal-dual hybrid gradient with Halpern's anchor."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmpp.model.arrays import Values
+from jaxmpp.solvers.engine.form.lanes import clip, larger, total
+from jaxmpp.solvers.engine.form.scaled import Form
+from jaxmpp.solvers.engine.form.sparse import product
+
+# Mixes the lanes of decisions that scenarios share; see `jaxmpp.solvers.engine.joint`.
+Pool = Callable[[Float[Array, "column lane"]], Float[Array, "column lane"]]
+# A bound converges fastest with the penalty below the ratio of distances; a relaxed plan, at the ratio.
+_LEAN = 0.6
+
+
+class Point(NamedTuple):
+    x: Float[Array, "column lane"]
+    y: Float[Array, "row lane"]  # multipliers; on the dynamics rows, the paper's costates
+
+
+class Pull(NamedTuple):
+    """The variance constraint's penalty: each step moves x up to `radius` toward a whole-number target."""
+
+    target: Float[Array, "column lane"]
+    radius: Float[Array, "column lane"]
+
+
+def unpooled(values: Array) -> Array:
+    return values
+
+
+def primal_step(
+    form: Form, point: Point, penalty: Array, pull: Pull | None = None, pool: Pool = unpooled
+) -> Float[Array, "column lane"]:
+    """A proximal step down the Lagrangian. Autodiff supplies the transposed dynamics."""
+    _, transposed = jax.vjp(partial(product, form.matrix), point.x)
+    # The bracketing keeps XLA from storing a step size for every variable and lane.
+    x = point.x - form.column_step * ((1 / penalty) * pool(form.cost + transposed(point.y)[0]))
+    if form.curvature is not None:
+        x = x / (1 + form.column_step * form.curvature / penalty)
+    if pull is not None:
+        x = clip(pull.target, x - pull.radius, x + pull.radius)
+    return clip(x, form.lower, form.upper)
+
+
+def dual_step(form: Form, point: Point, rhs: Array, penalty: Array) -> Float[Array, "row lane"]:
+    """The multiplier update. A row's multiplier stays at its price while the miss is within its room."""
+    miss = product(form.matrix, point.x) - rhs
+    misses = miss, miss - form.above.room, miss + form.below.room
+    level, low, high = (point.y + form.row_step * (penalty * amount) for amount in misses)
+    if form.stepped is not None:
+        spare = form.last_step(rhs)
+        # The price rests at the last person's saving while the miss is within that one person.
+        whole, fewer = (point.y + form.row_step * (penalty * (miss + spare - k)) for k in (0, form.stepped))
+        level = clip(form.above.price * (1 - spare), fewer, whole)
+    return clip(clip(level, -form.below.price, form.above.price), low, high)
+
+
+def plain_step(
+    form: Form, point: Point, rhs: Array, penalty: Array, pull: Pull | None = None, pool: Pool = unpooled
+) -> Point:
+    """The map whose fixed points are the optima."""
+    x = primal_step(form, point, penalty, pull, pool)
+    return Point(x, dual_step(form, Point(2 * x - point.x, point.y), rhs, penalty))
+
+
+def round_steps(form: Form) -> int:
+    """Steps between restarts. High accuracy, and a long horizon, both want more."""
+    steps = max(round(17 * form.columns.headcount.periods**0.5), 48)
+    if not form.relaxed:
+        return steps
+    return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
+
+
+def iterate(
+    form: Form,
+    start: Point,
+    rhs: Float[Array, "row lane"],
+    penalty: Float[Array, " lane"],
+    pull: Pull | None = None,
+    pool: Pool = unpooled,
+) -> Point:
+    """One round of reflected steps, each drawn back toward `start`. `penalty` weighs dual against primal."""
+
+    def anchored(values: Array, anchor: Array, step: Array) -> Array:
+        return anchor + (step / (step + 1)).astype(values.dtype) * (values - anchor)
+
+    # x is carried before its anchoring, so that a step is two passes over memory.
+    def advance(step: Array, carry: Point) -> Point:
+        x = anchored(carry.x, start.x, step)
+        x = 2 * primal_step(form, Point(x, carry.y), penalty, pull, pool) - x
+        y = 2 * dual_step(form, Point(x, carry.y), rhs, penalty) - carry.y
+        return Point(x, anchored(y, start.y, step + 1))
+
+    # A GPU would wait for the host at each step of a loop whose length is not static.
+    steps = round_steps(form)
+    x, y = jax.lax.fori_loop(0, steps, lambda step, carry: advance(jnp.int32(step), carry), start)
+    return plain_step(form, Point(anchored(x, start.x, jnp.int32(steps)), y), rhs, penalty, pull, pool)
+
+
+def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
+    """A price is about one wage and a variable about one team, so the penalty starts near their ratio."""
+    demand, heads = form.rows.demand, form.columns.headcount
+    needed = total(abs(rhs[demand.span])) / demand.size
+    present = form.lower[heads.start : heads.start + heads.entities].sum() / demand.entities
+    return 4 / larger(larger(needed, present), 4)
+
+
+def rebalanced(
+    form: Form, penalty: Array, before: Point, after: Point, mean: Pool = unpooled
+) -> Float[Array, " lane"]:
+    """Moves the penalty toward the ratio of how far multipliers and variables have just travelled."""
+    primal = mean(total((after.x - before.x) ** 2 / form.column_step))
+    dual = mean(total((after.y - before.y) ** 2 / form.row_step))
+    lean = 1 if form.relaxed else _LEAN
+    moved = (primal > 1e-12) & (dual > 1e-12)
+    return jnp.where(moved, jnp.sqrt(penalty * lean * jnp.sqrt(dual / primal)), penalty)

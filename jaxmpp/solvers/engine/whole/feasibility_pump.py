@@ -1,0 +1,137 @@
+"""A feasibility pump: the variance constraint's multipliers pull ever harder toward nearby whole numbers."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.solvers.engine.form.lanes import clip, total
+from jaxmpp.solvers.engine.form.scaled import Form
+from jaxmpp.solvers.engine.relaxation.appraisal import appraise
+from jaxmpp.solvers.engine.relaxation.pdhg import Point, Pool, Pull, iterate, unpooled
+from jaxmpp.solvers.engine.whole.rounding import round_plan
+from jaxmpp.solvers.engine.whole.variance import excess_variance
+
+Count = Float[Array, " lane"]
+
+_FIRST_WEIGHT = 0.03  # wages for each person that a variable is off its target
+_COURSE_STRENGTH = 3.0  # a start moves two types, so it settles first
+_GROWTH = 1.5  # of a weight, in each round that its variable stays off
+_DELTA = 0.05  # the paper's delta: less excess variance than this counts as whole
+_DELTA_ROUNDS = 10  # after these it halves in each round
+_SPREAD = 0.3  # of rounding thresholds around one half
+_SCATTER = 0.15  # more spread, variable by variable, for each pull that has failed
+_NUDGE = 0.1
+_MARGIN_GAIN, _MARGIN_KEPT = 0.5, 0.85
+
+
+class WeylSequence(NamedTuple):
+    """Draw k is the fraction of `phase + k * stride`: the same for a scenario in whatever lane it runs."""
+
+    phase: Float[Values, "column 1"]
+    stride: Float[Values, "column 1"]
+
+    def draw(self, count: Count) -> Float[Array, "column lane"]:
+        turns = self.phase + count * self.stride
+        return turns - jnp.floor(turns) - 0.5
+
+
+class PumpSettings(NamedTuple):
+    """The pump's weights and random draws, which do not change while a problem is solved."""
+
+    strength: Float[Values, "column 1"]  # zero for a variable that is not pulled
+    by_entity: WeylSequence  # one draw for all periods, so that a steady fraction rounds steadily
+    by_variable: WeylSequence
+
+
+class Pump(NamedTuple):
+    """The state of the feasibility pump."""
+
+    target: Float[Array, "column lane"]
+    weight: Float[Array, "column lane"]  # the variance constraint's multipliers
+    nudge: Float[Array, "column lane"]  # leans the rounding of a variable that will not come to its target
+    margin: Float[Array, "row lane"] | None  # tightens the limits that rounded plans keep breaking
+
+
+class Candidate(NamedTuple):
+    target: Float[Array, "column lane"]
+    plan: Float[Array, "column lane"]
+    cost: Float[Array, " lane"]  # infinite if the plan breaks a rule
+    excess: Float[Array, "row lane"]
+
+
+def pump_settings(form: Form, seed: int) -> PumpSettings:
+    columns, random = form.columns, np.random.default_rng(seed)
+    strength = np.zeros((len(form.cost), 1))
+    strength[columns.train.span], strength[columns.headcount.span] = _COURSE_STRENGTH, 1
+    strength[columns.assign.span] = form.whole_assignment
+    entity = np.concatenate([np.tile(block.indices[:1].ravel(), block.periods) for block in columns])
+    draws = random.uniform(size=(4, len(strength), 1))
+    return PumpSettings(strength, WeylSequence(*draws[:2, entity]), WeylSequence(*draws[2:]))
+
+
+def idle_pump(form: Form, rhs: Float[Values, "row lane"]) -> Pump:
+    xp = namespace(form, rhs)
+    zeros = xp.zeros((len(form.cost), rhs.shape[1]), rhs.dtype)
+    # Where headcounts are whole and no budget binds them, repair alone makes rounded plans valid.
+    repairable = form.relaxed or (form.whole_headcount and not form.rows.budget.entities)
+    return Pump(zeros, zeros, zeros, None if repairable else xp.zeros_like(rhs))
+
+
+def pinned_to(settings: PumpSettings, pump: Pump, x: Float[Array, "column lane"]) -> Pump:
+    """A pump that holds the staffing of x in place."""
+    idle = jax.tree.map(jnp.zeros_like, pump)
+    return idle._replace(target=x, weight=idle.weight + 1e12 * settings.strength)
+
+
+def pulling_penalty(penalty: Values) -> Values:
+    """A pull moves single people in a team of any size, so its penalty lies nearer one."""
+    return 1.5 * penalty**0.5
+
+
+def pulled_round(
+    form: Form, pump: Pump, start: Point, rhs: Array, penalty: Array, pool: Pool = unpooled
+) -> Point:
+    pull = None if form.relaxed else Pull(pump.target, pump.weight * form.column_step / penalty)
+    return iterate(form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, pull, pool)
+
+
+def candidate(
+    form: Form,
+    settings: PumpSettings,
+    pump: Pump,
+    x: Array,
+    rhs: Array,
+    count: Count,
+    failures: Count,
+    widest: Pool = unpooled,
+) -> Candidate:
+    """Rounds x at the thresholds of draw `count`."""
+    scatter = _SCATTER * jnp.minimum(failures, 4) * settings.by_variable.draw(count)
+    threshold = clip(0.5 + _SPREAD * settings.by_entity.draw(count) + scatter + pump.nudge, 1e-5, 1 - 1e-5)
+    target, plan = round_plan(form, x, rhs, threshold, widest)
+    return Candidate(target, plan, *appraise(form, plan, rhs))
+
+
+def tighten(
+    form: Form, settings: PumpSettings, pump: Pump, x: Array, rounded: Candidate, count: Count, pulls: Count
+) -> tuple[Pump, Bool[Array, " lane"]]:
+    """The pump for the next round, and whether x has come to rest on the targets of a valid plan.
+
+    `pulls` is the number of rounds that the lane has been pulled for, counting the next.
+    """
+    distance, delta = x - pump.target, _DELTA * 0.5 ** clip(pulls - _DELTA_ROUNDS, 0, 12)
+    away = ((abs(distance) > 0.5) | (excess_variance(distance) > delta)) & (pump.weight > 0)
+    fresh = _FIRST_WEIGHT * settings.strength * (1 + settings.by_variable.draw(count)) * (pulls > 0)
+    weight = jnp.where(pump.weight > 0, jnp.where(away, _GROWTH * pump.weight, pump.weight), fresh)
+    stuck = away & (abs(rounded.target - pump.target) < 0.5)
+    nudge = jnp.where(stuck, pump.nudge + jnp.where(distance > 0, _NUDGE, -_NUDGE), 0)
+    margin = None
+    if pump.margin is not None:
+        broken = rounded.excess * jnp.isinf(form.below.room) * (pulls > 0)
+        margin = _MARGIN_KEPT * pump.margin + _MARGIN_GAIN * broken
+    at_rest = (total(away.astype(x.dtype)) == 0) & jnp.isfinite(rounded.cost) & (pulls > 1)
+    return Pump(rounded.target, weight, nudge, margin), at_rest

@@ -1,1 +1,0 @@
-"""Deciding before demand is known: hedging, scoring a fixed plan, making scenarios, and backtests."""

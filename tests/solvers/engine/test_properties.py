@@ -1,0 +1,92 @@
+"""bound <= true optimum <= cost on random problems, with the truth from HiGHS or from enumeration."""
+
+import numpy as np
+import pytest
+from random_problems import RECIPES, TINY, draw, enumerated_optimum, highs_optimum
+
+import jaxmpp
+from jaxmpp.model.program import build_program
+from jaxmpp.model.verify import verify
+from jaxmpp.solvers.engine.form.reduction import reduce_program
+from jaxmpp.solvers.engine.form.scaled import build_form
+from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
+from jaxmpp.solvers.highs import build_model
+
+
+def hold_against(solution, optimum):
+    """Checks every claim that the solution makes."""
+    problem, planned = solution.problem, solution.has_plan
+    slack = 1e-6 * np.where(np.isfinite(optimum), optimum, 0) + 1e-6 * problem.wage.max() + 1e-9
+    assert (solution.bound <= optimum + slack).all()
+    assert (optimum <= solution.cost + slack)[planned].all()
+    valid, cost = verify(problem, solution.plan, problem.demand, solution.relaxed)
+    np.testing.assert_array_equal(valid, planned)
+    np.testing.assert_allclose(cost[planned], solution.cost[planned], rtol=1e-12)
+    assert (solution.gap[solution.status == "optimal"] <= 1e-3 + 1e-9).all()
+    assert set(solution.diagnoses) == set(np.flatnonzero(solution.status == "infeasible"))
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_the_engine_against_highs(recipe):
+    excess, decided = [], []
+    for seed in range(16):
+        problem = draw(RECIPES[recipe], seed)
+        optimum = np.array([highs_optimum(problem, demand) for demand in problem.demand])
+        solution = jaxmpp.solve(problem, method="jax", seed=seed)
+        hold_against(solution, optimum)
+        decided += list(solution.status != "unsolved")
+        excess += list((solution.cost / np.maximum(optimum, 1e-9) - 1)[solution.has_plan & (optimum > 0)])
+    assert np.mean(decided) > 0.95
+    assert len(excess) > 20
+    # Whole people with output rates, in teams of three, leave the relaxation up to 30% below the optimum.
+    assert np.mean(excess) < (0.02 if recipe == "whole people with overtime" else 0.01)
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_exact_leaves_nothing_open(recipe):
+    for seed in range(16, 20):
+        problem = draw(RECIPES[recipe], seed)
+        solution = jaxmpp.solve(problem, method="exact")
+        hold_against(solution, np.array([highs_optimum(problem, demand) for demand in problem.demand]))
+        assert set(solution.status) <= {"optimal", "infeasible"}
+
+
+def test_the_engine_and_highs_against_enumeration():
+    statuses = set()
+    for seed in range(20):
+        problem = draw(TINY, seed, most=1)
+        optimum = np.array([enumerated_optimum(problem, demand) for demand in problem.demand])
+        np.testing.assert_allclose([highs_optimum(problem, demand) for demand in problem.demand], optimum)
+        hold_against(solution := jaxmpp.solve(problem, method="jax"), optimum)
+        statuses |= set(solution.status)
+    assert {"optimal", "infeasible"} <= statuses
+
+
+def test_the_relaxation_against_highs():
+    for seed in range(8):
+        problem = draw(RECIPES["every key"], seed)
+        optimum = np.array([highs_optimum(problem, demand, relax=True) for demand in problem.demand])
+        hold_against(solution := jaxmpp.solve(problem, method="jax", relax=True), optimum)
+        np.testing.assert_allclose(np.nan_to_num(solution.cost, nan=np.inf), optimum, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_any_multipliers_give_a_valid_bound(recipe):
+    """Near the optimal multipliers, where a missing term would show at once, and with no plan to clamp it."""
+    reached = []
+    for seed in range(12):
+        problem, random = draw(RECIPES[recipe], seed), np.random.default_rng(seed)
+        program, demand = build_program(problem), problem.demand[0]
+        highs = build_model(program, demand, relax=True)
+        highs.run()
+        if highs.getInfo().primal_solution_status != 2 or highs.getObjectiveValue() == 0:
+            continue
+        form = build_form(problem, program, relaxed=True)
+        kept = reduce_program(problem.layout, program).row_of >= 0
+        exact = -np.array(highs.getSolution().row_dual)[kept, None] / form.row_scale / form.cost_unit
+        y = exact + random.normal(size=(len(exact), 64)) * np.logspace(-12, 0, 64)
+        rhs, x = form.rhs_for(demand.reshape(-1, 1)), np.zeros((len(form.cost), 64))
+        bounds = np.append(certify(form, y, rhs), certify(form, sharpen(form, x, y), rhs)) * form.cost_unit
+        assert (bounds <= highs.getObjectiveValue() * (1 + 1e-9)).all()
+        reached.append(bounds.max() / highs.getObjectiveValue())
+    assert np.median(reached) > 1 - 1e-8
