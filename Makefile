@@ -23,6 +23,7 @@ test-lowest:
 	PIP_CONSTRAINT=$(VENV)-lowest/lowest.txt $(MAKE) test VENV=$(VENV)-lowest
 
 bench: $(VENV)/.installed-bench
+	$(BIN)/python bench/race.py
 	$(BIN)/python bench/ensemble.py
 
 $(BIN)/python:

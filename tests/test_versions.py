@@ -17,13 +17,15 @@ def test_versions_known_to_fail_are_not_allowed(name, version):
     assert version not in requirement.specifier
 
 
-def test_the_installed_highs_solves_what_one_release_got_wrong():
+@pytest.mark.parametrize("method", ["exact", "jax"])
+def test_what_one_release_of_highs_got_wrong(method):
     workers = {
         "x": {"tasks": {"a": 11}, "wage": 28, "hire_cost": 7, "max_hire": 5},
         "y": {"tasks": {"a": 12}, "wage": 38, "hire_cost": 2, "max_hire": 3},
         "z": dict(tasks={"a": 10}, initial=1, max_hire=0, max_dismiss=0, max_overtime=0.3, overtime_cost=37),
     }
     solution = jaxmpp.solve(
-        jaxmpp.Problem(tasks={"a": {"demand": [0, 24.5]}}, workers=workers), method="exact"
+        jaxmpp.Problem(tasks={"a": {"demand": [0, 24.5]}}, workers=workers), method=method
     )
-    assert (solution.status[0], solution.cost[0]) == ("optimal", pytest.approx(49.25))
+    assert solution.bound[0] <= solution.cost[0] == pytest.approx(49.25)
+    assert solution.status[0] == "optimal" or method == "jax"

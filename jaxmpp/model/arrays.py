@@ -40,7 +40,7 @@ def finite_or_zero(values: Values) -> Values:
     return xp.where(xp.isfinite(values), values, 0)
 
 
-def route(values: Values, links: np.ndarray) -> Values:
+def route(values: Values, links: Values) -> Values:
     """Sums the last axis along a 0/1 matrix of links, such as skills into their tasks."""
     if isinstance(values, jax.Array):
         # GPUs would otherwise round whole headcounts to ten bits.

@@ -313,3 +313,16 @@ def check_assignable(problem: Problem, relax: bool) -> None:
             f'{place}: is a fraction of a person, which assignment = "whole" cannot assign; give a whole '
             'number, or set assignment = "shared".'
         )
+
+
+def anonymous(problem: Problem) -> Problem:
+    """The numbers alone, without names, demand or shortage costs, so that problems share compiled code."""
+    names = {
+        axis: tuple(map(str, range(len(getattr(problem, axis))))) for axis in ("tasks", "workers", "courses")
+    }
+    unnamed = {"name": "", "_period_labels": None, "_scenario_names": None, "_assignment_stated": True}
+    layout = dataclasses.replace(problem.layout, **names)  # type: ignore[arg-type]
+    return problem._with(
+        unnamed
+        | {"layout": layout, "demand": np.zeros((0, *problem.demand.shape[1:])), "shortage_cost": None}
+    )

@@ -148,7 +148,10 @@ class Examiner:
 
     def _engine_on(self, lenient: Problem, program: Program) -> Engine:
         options = replace(self.main.options, gap=min(self.main.options.gap, 1e-4))
-        return Engine(lenient, program, options, self.main)
+        # Whole people who are each one unit of demand fall short by whole numbers.
+        return Engine(
+            lenient, program, options, self.main, slack=0.9 if self.main.form.whole_demand.all() else 1e-3
+        )
 
     def _suspects(self, answer: Answer, shortfall: np.ndarray) -> list[list[Limit]]:
         """For each scenario, the limits that have a price, dearest first."""
@@ -181,8 +184,10 @@ class Examiner:
             rows = np.array([s for s, own in enumerate(suspects) if limit in own])
             engine = self._engine_on(*self._shortfall_program(_eased(self.main.problem, *limit)))
             eased = engine.solve(demand[rows])
-            less = self._people_short(eased) < self._people_short(answer)[rows] * _CLEARLY
-            less &= (eased.bound < answer.bound[rows] * _CLEARLY) | np.isnan(answer.cost[rows])
+            short, bound = self._people_short(eased), answer.bound[rows] * _CLEARLY
+            # Under the old bound is proof. Where whole people keep the two apart, both must fall.
+            both_fall = (short < self._people_short(answer)[rows] * _CLEARLY) & (eased.bound < bound - 0.05)
+            less = np.where(np.isnan(answer.cost[rows]), short < np.inf, (short < bound) | both_fall)
             helps |= {(s, limit) for s in rows[less]}
         culprits = [[limit for limit in own if (s, limit) in helps] for s, own in enumerate(suspects)]
         # Of several conflicts, none may end by itself.

@@ -14,7 +14,9 @@ from jaxmpp.model.keys import check_size
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
+from jaxmpp.model.units import output_units
 from jaxmpp.planning import hosts
+from jaxmpp.planning.commitment import Decisions, Score, decisions_of, improve, plan_of
 from jaxmpp.planning.evaluation import committed_periods, continuations
 from jaxmpp.planning.incumbents import Claims, Incumbents
 from jaxmpp.planning.methods import Solver
@@ -25,11 +27,12 @@ from jaxmpp.solvers.engine.engine import Engine
 from jaxmpp.solvers.engine.joint import JointSearch
 from jaxmpp.solvers.engine.risk import Risk
 from jaxmpp.solvers.highs.extensive import extensive_form
-from jaxmpp.solvers.highs.fallback import Fallback
+from jaxmpp.solvers.highs.fallback import Fallback, Incumbent
 from jaxmpp.solvers.options import Options, is_number
 
 # The joint search may use this share of a time limit; the rest is for each scenario's continuation.
 _JOINT_SHARE = 0.7
+_NO_PLAN = 10  # people short, as which a scenario counts if its shortfall is not known
 
 
 def _risk(count: int, weights: Any, cvar: float | None) -> Risk:
@@ -64,7 +67,7 @@ class _Hedger:
     def bound(self) -> float:
         return float(self.claims.bound(np.array([self.objective]))[0])
 
-    def consider(self, decisions: Plan, known: Plan | None, solver: str) -> float:
+    def consider(self, decisions: Plan, known: Plan | None, solver: str) -> Score:
         """Completes one scenario's committed decisions in every scenario, and keeps the best result."""
         best = Incumbents(self.problem, self.options.relax, solver)
         everyone = np.arange(len(best.cost))
@@ -78,20 +81,49 @@ class _Hedger:
         objective = self.risk.of(best.cost)
         if objective < np.nan_to_num(self.objective, nan=inf):
             self.best = best
-        return objective
+        if np.isfinite(objective):
+            return Score(0, objective, self.risk.of(np.fmin(completed.bound, best.cost)))
+        shortfalls = [why.shortfall for why in completed.diagnoses.values() if why.shortfall is not None]
+        people = sum((shortfall / output_units(self.problem)).sum() for shortfall in shortfalls)
+        return Score(people + (np.isnan(best.cost).sum() - len(shortfalls)) * _NO_PLAN, inf, inf)
+
+    def _is_settled(self, score: Score) -> bool:
+        """Whether little of the gap is due to the committed decisions."""
+        allowed = max(self.options.gap * score.objective / 2, (score.objective - self.bound) / 4)
+        return not self.options.seconds_left or (
+            score.people_short == 0 and score.bound - self.bound <= allowed
+        )
 
     def run_engine(self) -> None:
         limit = self.options.time_limit
         options = replace(self.options, time_limit=limit and _JOINT_SHARE * limit)
         engine = Engine(self.problem, self.program, options)
-        plans, bound, _ = JointSearch(engine, self.problem.demand, self.commit, self.risk).run()
-        self.claims.add("jax", bound)
-        self.consider(plans[0], plans, "jax")
+        search = JointSearch(engine, self.problem.demand, self.commit, self.risk)
+        found = search.run()
+        self.claims.add("jax", found.bound)
+        scored = [self._scored(found.plans)]
         if np.isnan(self.objective) and self.options.seconds_left:
             lenient = Engine(*shortfall_program(self.problem), self.options, engine)
-            evenly = self.risk._replace(level=0.0)
-            _, shortfall, forgiven = JointSearch(lenient, self.problem.demand, self.commit, evenly).run()
-            self.claims.add("jax", inf if shortfall > forgiven else 0)
+            least = JointSearch(
+                lenient, self.problem.demand, self.commit, self.risk._replace(level=0.0)
+            ).run()
+            if least.bound > least.forgiven:
+                self.claims.add("jax", inf)
+                return
+            scored.append(self._scored(least.plans))
+        if 0 < self.commit < self.problem.periods - 1 and not self.options.relax:
+            relaxed = decisions_of(found.relaxed, self.commit)
+            guesses = (decisions_of(guess(), self.commit) for guess in (lambda: found.relaxed, search.dive))
+            improve(
+                scored,
+                relaxed,
+                guesses,
+                lambda new: self.consider(plan_of(self.problem, new), None, "jax"),
+                self._is_settled,
+            )
+
+    def _scored(self, plans: Plan) -> tuple[Score, Decisions]:
+        return self.consider(plans[0], plans, "jax"), decisions_of(plans[0], self.commit)
 
     def run_highs(self) -> None:
         joint, columns = extensive_form(self.program, self.problem.demand, self.commit, *self.risk)
@@ -101,7 +133,9 @@ class _Hedger:
             start[columns] = self.program.vector(simulate(self.problem, self.best.plan))
             if self.risk.level:
                 start[-len(columns) :] = self.best.cost  # the excesses over a threshold of zero
-        found = Fallback(self.options, len(columns)).solve_whole(joint, start)
+        found = Fallback(self.options, len(columns)).solve_whole(
+            joint, None if start is None else Incumbent(start, 1 - self.bound / self.objective)
+        )
         if found.x is not None:
             plans = self.program.plan(self.problem, found.x[columns])
             self.consider(plans[0], plans, "highs")
@@ -112,7 +146,8 @@ class _Hedger:
     def plan_for_mean_demand(self) -> float:
         mean = self.problem.with_demand(np.tensordot(self.risk.probability, self.problem.demand, 1))
         solution = solve_all(Solver(mean, replace(self.options, method="jax")))
-        return self.consider(solution.plan[0], None, "jax") if solution.has_plan[0] else np.nan
+        objective = self.consider(solution.plan[0], None, "jax").objective if solution.has_plan[0] else inf
+        return objective if objective < inf else np.nan
 
 
 def _reason(foresight: Solution, commit: int) -> str:

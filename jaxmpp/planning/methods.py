@@ -1,6 +1,7 @@
 """Takes one batch of scenarios through the chosen method, to a verified `Solution`."""
 
 import time
+from dataclasses import replace
 from functools import cached_property
 from math import inf
 
@@ -11,9 +12,10 @@ from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program
 from jaxmpp.planning.diagnosis import Examiner, Restriction, contradiction, explain, shortfall_of
 from jaxmpp.planning.incumbents import Incumbents
+from jaxmpp.planning.worklog import Worklog
 from jaxmpp.results.solution import Solution, relative_gap
 from jaxmpp.solvers.engine.engine import Engine
-from jaxmpp.solvers.highs.fallback import Fallback
+from jaxmpp.solvers.highs.fallback import Fallback, Incumbent
 from jaxmpp.solvers.options import Options
 
 _CPET_SCENARIOS = 4
@@ -41,7 +43,8 @@ class Solver:
 
     @cached_property
     def _patient_engine(self) -> Engine:
-        return Engine(self.problem, self.program, self.options, doubt_rounds=inf)
+        options = replace(self.options, seed=self.options.seed + 1)
+        return Engine(self.problem, self.program, options, doubt_rounds=inf)
 
     def solve(
         self, batch: Problem, warm_start: tuple[Plan, np.ndarray | None] | None, skip: bool
@@ -50,11 +53,14 @@ class Solver:
         options, readout, count = self.options, self.engine.readout, len(batch.demand)
         by_cpet = options.method == "cpet"
         best = Incumbents(batch, options.relax, "cpet" if by_cpet else "jax")
+        log = Worklog(count, options.history)
         best.claims.add("jax", inf if self._contradiction else 0)
         if self._contradiction:
             best.diagnoses = dict.fromkeys(range(count), self._contradiction)
         elif not skip:
-            answer = self.engine.solve(batch.demand, warm_start and readout.point(*warm_start))
+            answer = log.run(
+                self.engine, np.arange(count), batch.demand, warm_start and readout.point(*warm_start)
+            )
             best.claims.add("jax", answer.bound)
             best.price(np.arange(count), answer.prices, answer.converged)
             if by_cpet:
@@ -64,12 +70,12 @@ class Solver:
                 if warm_start:
                     best.offer(np.arange(count), warm_start[0])
             if best.undecided.any() and options.seconds_left:
-                self._examine(best)
+                self._examine(best, log)
             if options.method in ("auto", "exact") and options.seconds_left:
                 self._run_highs(best)
         if best.prices is None:
             best.price(np.arange(0), readout.prices_of(np.zeros((len(self.program.rhs), 0))))
-        return best.solution(options.gap)
+        return log.attached(best.solution(options.gap), options.seconds_left == 0)
 
     def _run_cpet(self, best: Incumbents) -> None:
         from jaxmpp.solvers import cpet
@@ -83,7 +89,7 @@ class Solver:
                     rows, cpet.solve(best.problem.subset(rows), seed=self.options.seed, deadline=deadline)
                 )
 
-    def _examine(self, best: Incumbents) -> None:
+    def _examine(self, best: Incumbents, log: Worklog) -> None:
         """Proves scenarios without a plan impossible, or else searches them again without giving up early."""
         rows, demand = np.flatnonzero(best.undecided), best.problem.demand
         findings = self._examiner.examine(demand[rows])
@@ -94,21 +100,27 @@ class Solver:
             return
         best.offer(rows, plans)
         if self.options.seconds_left:
-            again = self._patient_engine.solve(demand[rows])
+            again = log.run(self._patient_engine, rows, demand[rows])
             best.offer(rows, again.plan)
             best.claims.add("jax", again.bound, rows)
             best.price(rows, again.prices, again.converged)
 
     def _run_highs(self, best: Incumbents) -> None:
-        wide = relative_gap(best.cost, best.bound) > self.options.handover_gap
-        rows, demand = np.flatnonzero(wide | best.undecided), best.problem.demand
+        gaps = np.where(best.undecided, inf, relative_gap(best.cost, best.bound))
+        rows, demand = (
+            np.flatnonzero((gaps > self.options.handover_gap) | best.undecided),
+            best.problem.demand,
+        )
         if len(rows) == 0:
             return
+        rows = rows[np.argsort(-gaps[rows], kind="stable")]
         assert best.prices is not None
         unpriced = rows[:0] if self.options.relax else rows[np.isnan(best.prices.demand[rows, 0, 0])]
-        relaxations = self._fallback.solve(self.program.relaxed(), demand[unpriced], [None] * len(unpriced))
+        relaxations = self._fallback.solve(self.program.relaxed(), demand[unpriced])
         vectors = self.program.vector(simulate(self.problem, best.plan[rows]))
-        starts = [None if np.isnan(cost) else x for x, cost in zip(vectors, best.cost[rows], strict=True)]
+        starts = [
+            None if gap == inf else Incumbent(x, gap) for x, gap in zip(vectors, gaps[rows], strict=True)
+        ]
         found = self._fallback.solve(self.program, demand[rows], starts)
         vectors = np.array([np.full(len(self.program.cost), np.nan) if f.x is None else f.x for f in found])
         best.solved_by[best.offer(rows, self.program.plan(self.problem, vectors))] = "highs"
@@ -123,9 +135,7 @@ class Solver:
 
     def _explain_by_highs(self, best: Incumbents, rows: list[int]) -> None:
         lenient, program, demand = self._examiner.lenient, self._examiner.program, best.problem.demand
-        for s, found in zip(
-            rows, self._fallback.solve(program, demand[rows], [None] * len(rows)), strict=True
-        ):
+        for s, found in zip(rows, self._fallback.solve(program, demand[rows]), strict=True):
             if found.x is not None:
                 shortfall = shortfall_of(lenient, program.plan(lenient, found.x), demand[s])
                 best.diagnoses[s] = explain(self.problem, shortfall, best.diagnoses[s].limits)

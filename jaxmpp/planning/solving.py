@@ -150,6 +150,7 @@ def solve(
     time_limit: float | None = None,
     warm_start: Solution | None = None,
     progress: Progress | None = None,
+    history: bool = False,
 ) -> Solution:
     """A verified least-cost plan and a proven lower bound for every scenario.
 
@@ -163,6 +164,7 @@ def solve(
         time_limit: seconds after which the best found so far is returned.
         warm_start: an earlier solution with the same names and horizon.
         progress: called with the number of scenarios just finished.
+        history: keep each scenario's cost and bound after every round. It is slower, but changes no result.
     """
-    options = Options(method, gap, relax, seed, time_limit)
+    options = Options(method, gap, relax, seed, time_limit, bool(history))
     return solve_all(Solver(concrete_problem(problem, demand), options), warm_start, progress)

@@ -1,12 +1,14 @@
 """`solve_traced`: the engine as a pure function, for use inside `jit` and `vmap`."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmpp.errors import InputError
@@ -16,11 +18,14 @@ from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.planning.incumbents import disproved
 from jaxmpp.solvers.engine.batching import sizing
-from jaxmpp.solvers.engine.batching.lanewise import lanewise
-from jaxmpp.solvers.engine.batching.queue import Job, Queue, Results, advance, blank
+from jaxmpp.solvers.engine.batching.queue import Job
+from jaxmpp.solvers.engine.form.reduction import reduce_program
 from jaxmpp.solvers.engine.form.scaled import Form, build_form, shortfall_form
+from jaxmpp.solvers.engine.local_search import strategy
+from jaxmpp.solvers.engine.local_search.job import build_job
 from jaxmpp.solvers.engine.proof.dual_bound import certify
 from jaxmpp.solvers.engine.readout import Readout
+from jaxmpp.solvers.engine.traceable import run_cycles, run_queue
 from jaxmpp.solvers.engine.whole.feasibility_pump import pump_settings
 from jaxmpp.solvers.options import Options
 
@@ -45,25 +50,6 @@ def traced_inputs(problem: Problem, demand: Any) -> tuple[Problem, Float[Array, 
     ) == 2 else checked.demand
 
 
-@lanewise
-def _search(jobs: Job, demand: Float[Array, "scenario demand"]) -> Results:
-    """Runs the first of two stacked jobs on all scenarios, and the second on those left without a plan."""
-    count, form = len(demand), jax.tree.map(lambda leaf: leaf[0], jobs.form)
-    lanes = min(sizing.tile(form, count, jax.default_backend()).lanes, count)
-
-    def run(open_: Array, job: Job) -> tuple[Array, Results]:
-        order = jnp.argsort(~open_, stable=True)
-        queue = Queue(job.form.needed(demand[order].T).T, open_.sum(dtype=jnp.int32))
-        found = advance(
-            job, queue, blank(job.form, count, lanes), jnp.int32(2**31 - 1), jnp.bool_(False)
-        ).results
-        found = jax.tree.map(lambda leaf: leaf[jnp.argsort(order)], found)
-        return jnp.isinf(found.cost), found
-
-    # One scan, so that the loop is compiled once.
-    return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), jax.lax.scan(run, jnp.ones(count, bool), jobs)[1])
-
-
 @jax.custom_jvp
 def _without_derivative(problem: Problem) -> Problem:
     return problem
@@ -83,7 +69,8 @@ def _warn_of_zeros(primals: tuple[Problem], _: tuple[Problem]) -> tuple[Problem,
 @partial(jax.jit, static_argnames=("relax", "seed"))
 def _solve(problem: Problem, gap: Float[Array, ""], relax: bool, seed: int) -> TracedSolution:
     demand, program = problem.demand, build_program(problem)
-    form = build_form(problem, program, relax)
+    reduction = reduce_program(problem.layout, program)
+    form = replace(build_form(problem, program, relax), relaxation_only=strategy.applies(problem, relax))
     lenient = shortfall_form(form, build_form(*shortfall_program(problem), relax))
     # The relaxation's usual aim is finer than float32 can tell.
     aim = jnp.maximum(gap, 4e-3) if relax and demand.dtype == jnp.float32 else gap
@@ -92,17 +79,27 @@ def _solve(problem: Problem, gap: Float[Array, ""], relax: bool, seed: int) -> T
         for each in (form, lenient)
     ]
     flat_demand = demand.reshape(len(demand), -1)
-    found = _search(jax.tree.map(lambda *leaves: jnp.stack(leaves), *jobs), flat_demand)
+    found = run_queue(jax.tree.map(lambda *leaves: jnp.stack(leaves), *jobs), flat_demand)
 
     def bound_of(form: Form, y: Array) -> Array:
-        return certify(form, y.T, form.rhs_for(flat_demand.T)) * form.cost_unit
+        rhs = form.rhs_for(flat_demand.T)
+        return certify(form.for_lanes(rhs), y.T, rhs) * form.cost_unit
 
-    plan = with_least_shortage(problem, Readout(problem, program, form).plan(found.x[:, 0]), demand)
+    main, readout = jax.tree.map(lambda leaf: leaf[:, 0], found), Readout(problem, program, form)
+    bound = bound_of(form, main.y)
+    if form.relaxation_only:
+        job = sizing.cast(build_job(problem, program, reduction), demand.dtype)
+        shared = job, sizing.inside(gap), np.int32(seed % strategy.SEEDS)
+        best = run_cycles(shared, readout.start(demand, main, bound / form.cost_unit, shared[1]))
+        plan, planned = best.plan(problem), jnp.isfinite(best.cost)
+    else:
+        plan, planned = readout.plan(main.x), jnp.isfinite(main.cost)
+    plan = with_least_shortage(problem, plan, demand)
     valid, cost = verify(problem, plan, demand, relax)
-    valid &= jnp.isfinite(found.cost[:, 0])
+    valid &= planned
     falls_short = bound_of(lenient, found.y[:, 1]) > lenient.forgiven(found.y[:, 1].T)
     impossible = ~valid & (falls_short | (form.lower > form.upper).any())
-    cost, bound = jnp.where(valid, cost, jnp.nan), bound_of(form, found.y[:, 0])
+    cost = jnp.where(valid, cost, jnp.nan)
     bound = jnp.select(
         [impossible, disproved(bound, cost, form.cost_unit)], [jnp.inf, 0], jnp.fmin(bound, cost)
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
 from jaxmpp.model.plan import AXES, STAFFING
@@ -47,6 +47,14 @@ class LimitPrice(NamedTuple):
     key: str
     name: str
     saving: float
+
+
+class History(NamedTuple):
+    """One scenario's best verified cost, NaN until it has a plan, and its proven bound, over time."""
+
+    steps: Int[np.ndarray, " entry"]
+    cost: Float[np.ndarray, " entry"]
+    bound: Float[np.ndarray, " entry"]
 
 
 def json_number(value: float) -> float | None:
@@ -102,6 +110,10 @@ class Solution(Presentable, eqx.Module):
     # The relaxation's cost of one more unit of demand, and of each limit; NaN where it did not converge.
     demand_prices: Float[np.ndarray, "scenario period task"] | None = None
     limit_prices: Mapping[tuple[str, str], Float[np.ndarray, " scenario"]] = eqx.field(default_factory=dict)
+    # The work done, which only `solve` knows: result files do not hold it.
+    steps: Int[np.ndarray, " scenario"] | None = None
+    stopped_by: Shaped[np.ndarray, " scenario"] | None = None  # "gap", "stall", "time_limit" or "infeasible"
+    history: tuple[History, ...] | None = None
 
     @property
     def gap(self) -> Float[np.ndarray, " scenario"]:
@@ -191,7 +203,19 @@ def joined(problem: Problem, parts: Sequence[Solution]) -> Solution:
         for s, why in part.diagnoses.items()
     }
     arrays = [
-        (p.plan, p.cost, p.bound, p.status, p.solved_by, p.demand_prices, p.limit_prices) for p in parts
+        (
+            p.plan,
+            p.cost,
+            p.bound,
+            p.status,
+            p.solved_by,
+            p.demand_prices,
+            p.limit_prices,
+            p.steps,
+            p.stopped_by,
+        )
+        for p in parts
     ]
-    plan, cost, bound, status, solved_by, *prices = jax.tree.map(lambda *rows: np.concatenate(rows), *arrays)
-    return Solution(problem, plan, cost, bound, status, solved_by, parts[0].relaxed, diagnoses, *prices)
+    plan, cost, bound, status, solved_by, *rest = jax.tree.map(lambda *rows: np.concatenate(rows), *arrays)
+    rest.append(parts[0].history and tuple(each for part in parts for each in part.history or ()))
+    return Solution(problem, plan, cost, bound, status, solved_by, parts[0].relaxed, diagnoses, *rest)

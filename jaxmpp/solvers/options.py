@@ -31,6 +31,7 @@ class Options:
     relax: bool = False
     seed: int = 0
     time_limit: float | None = None
+    history: bool = False
     alone: bool = False  # this process does all the work, even if it is one of several
     started: float = field(default_factory=time.monotonic)
     cancelled: Event = field(default_factory=Event)
@@ -51,7 +52,9 @@ class Options:
 
     def identity(self) -> dict[str, object]:
         """The options that decide a result."""
-        return {name: getattr(self, name) for name in ("method", "gap", "relax", "seed", "time_limit")}
+        return {
+            name: getattr(self, name) for name in ("method", "gap", "relax", "seed", "time_limit", "history")
+        }
 
     @property
     def handover_gap(self) -> float:

@@ -8,7 +8,7 @@ from random_problems import highs_optimum
 import jaxmpp
 from jaxmpp.model.paper_example import paper_ensemble
 from jaxmpp.planning.solving import solve_chunks
-from jaxmpp.solvers.engine.batching import runner
+from jaxmpp.solvers.engine.batching import compiling, runner
 from jaxmpp.solvers.highs import fallback
 
 
@@ -42,14 +42,14 @@ def test_a_scenarios_result_depends_on_the_seed_alone():
 
 def test_new_numbers_names_and_ensemble_sizes_compile_nothing():
     jaxmpp.solve(paper())
-    compiled = len(runner._compiled)
+    compiled = len(compiling._compiled)
     problem = paper_ensemble(77).replace(wage=[3, 4, 5], max_hire=[3, np.inf, 1])
     demand = problem.demand.copy()
     demand[5, 0] = 50
     solution = jaxmpp.solve(problem, demand, gap=0.01, seed=9)
     assert solution.status[5] == "infeasible"
     jaxmpp.solve(jaxmpp.Problem(**paper_tables(), name="another title"))
-    assert len(runner._compiled) == compiled
+    assert len(compiling._compiled) == compiled
 
 
 @pytest.mark.parametrize("wage", [1e-3, 1e5])

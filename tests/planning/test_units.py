@@ -41,9 +41,10 @@ def test_large_units_of_output_prove_nothing_false(unit):
         workers={"x": worker | {"max_headcount": 11}},
         demand=unit * np.array([[0, 2], [3, 3], [0, 3], [5, 3], [3, 6], [7, 6]]),
     )
-    solution = jaxmpp.solve(problem)
-    assert solution.status[0] == "optimal"
-    assert solution.cost[0] == pytest.approx(54_154, rel=1e-3)
+    for method in ("auto", "exact"):
+        solution = jaxmpp.solve(problem, method=method)
+        assert solution.bound[0] <= solution.cost[0] == pytest.approx(54_154, rel=1e-3)
+    assert (solution.status[0], solution.solved_by[0]) == ("optimal", "highs")
 
 
 @pytest.mark.parametrize("recipe", ["hours", "every key", "whole people with overtime"])

@@ -21,6 +21,7 @@ from jaxmpp.solvers.engine.relaxation.pdhg import (
     iterate,
     plain_step,
     rebalanced,
+    rescaled,
     round_steps,
 )
 
@@ -52,6 +53,7 @@ def _until_close(improve: Callable, state: tuple, like: Array) -> tuple[tuple, F
 
 
 def _next_point(form: Form, rhs: Array, point: Point, penalty: Array) -> tuple[Point, Array]:
+    form = rescaled(form, point.y)
     after = iterate(form, point, rhs, penalty)
     return after, jnp.clip(
         rebalanced(form, penalty, point, after), first_penalty(form, rhs) / 2, MOST_PENALTY

@@ -1,22 +1,31 @@
 """The engine on one program: batches of scenarios in, verified plans and float64 bounds out."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.program import Program
 from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.solvers.engine.batching import sizing
-from jaxmpp.solvers.engine.batching.queue import Job
+from jaxmpp.solvers.engine.batching.queue import Job, Results
 from jaxmpp.solvers.engine.batching.runner import Runner
+from jaxmpp.solvers.engine.batching.tiles import TileSearch
+from jaxmpp.solvers.engine.form.reduction import reduce_program
 from jaxmpp.solvers.engine.form.scaled import Form, build_form, shortfall_form
+from jaxmpp.solvers.engine.local_search import strategy
+from jaxmpp.solvers.engine.local_search.job import Found, build_job
 from jaxmpp.solvers.engine.proof.dual_bound import certify, lagrangian_terms
 from jaxmpp.solvers.engine.readout import Prices, Readout
+from jaxmpp.solvers.engine.relaxation.pdhg import round_steps
 from jaxmpp.solvers.engine.whole.feasibility_pump import pump_settings
 from jaxmpp.solvers.options import Options
+
+Watch = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
 
 
 class Answer(NamedTuple):
@@ -28,6 +37,7 @@ class Answer(NamedTuple):
     y: Float[np.ndarray, "row scenario"]
     prices: Prices
     converged: Bool[np.ndarray, " scenario"]  # y is near the relaxation's optimum, so its prices hold
+    steps: Int[np.ndarray, " scenario"]
 
 
 def checked(problem: Problem, plan: Plan, demand: np.ndarray, relaxed: bool) -> tuple[Plan, np.ndarray]:
@@ -64,25 +74,69 @@ class Engine:
         **effort: float,
     ) -> None:
         self.problem, self.options = problem, options
-        form = build_form(problem, program, options.relax)
-        self.form: Form = shortfall_form(main.form, form) if main else form
-        form = self.form
-        self.readout = Readout(problem, program, form)
+        reduction = reduce_program(problem.layout, program, main.readout.reduction if main else None)
+        form = build_form(problem, program, options.relax, reduction)
+        form = replace(form, relaxation_only=strategy.applies(problem, options.relax))
+        if main:
+            form, dtype = shortfall_form(main.form, form), main.runner.dtype
+        else:
+            form, dtype = sizing.with_precision(problem, form, options.gap)
+        self.form: Form = form
+        self.readout: Readout = Readout(problem, program, form, reduction)
         self.job = Job(
             form, pump_settings(form, options.seed), sizing.effort(form, options.gap)._replace(**effort)
         )
-        dtype = main.runner.dtype if main else sizing.precision(problem, form, options.gap)
         self.runner: Runner = Runner(self.job, dtype, len(problem.demand))
+        self.search: TileSearch | None = None
+        if form.relaxation_only:
+            self.search = TileSearch(
+                build_job(problem, program, reduction), self.runner.mesh, len(problem.demand)
+            )
 
-    def solve(self, demand: Float[np.ndarray, "scenario period task"], start: tuple | None = None) -> Answer:
-        form, flat_demand = self.form, demand.reshape(len(demand), -1)
-        # Rounded up here, in float64: float32 could lose the fraction that calls for one more person.
-        found = self.runner.run(form.needed(flat_demand.T).T, self.options, start)
-        plan, cost = checked(self.problem, self.readout.plan(found.x), demand, form.relaxed)
-        y, rhs = np.ascontiguousarray(found.y.T), form.rhs_for(flat_demand.T)
+    def _answer(self, demand: np.ndarray, found: Results) -> Answer:
+        """Replays the plans and proves the bounds, in float64."""
+        y, rhs = np.ascontiguousarray(found.y.T), self.form.rhs_for(demand.reshape(len(demand), -1).T)
+        form, steps = self.form.for_lanes(rhs), found.rounds.astype(int) * round_steps(self.form)
         terms = lagrangian_terms(form, y, rhs)
         bound = certify(form, y, rhs, terms=terms) * form.cost_unit
-        cost = np.where(np.isfinite(found.cost), cost, np.nan)
+        plan, cost = self.readout.plan(found.x), np.full(len(demand), np.nan)
+        if not form.relaxation_only:
+            plan, cost = self._verified(plan, found.cost, demand)
         optimum = np.fmin(cost, found.ceiling * form.cost_unit)
         converged = abs(optimum - bound) <= 2 * max(self.options.gap, 1e-3) * optimum
-        return Answer(plan, cost, bound, y, self.readout.prices(y, terms[0]), converged)
+        return Answer(plan, cost, bound, y, self.readout.prices(y, terms[0], form.pairs), converged, steps)
+
+    def _verified(self, plan: Plan, claimed: np.ndarray, demand: np.ndarray) -> tuple[Plan, np.ndarray]:
+        plan, cost = checked(self.problem, plan, demand, self.form.relaxed)
+        return plan, np.where(np.isfinite(claimed), cost, np.nan)
+
+    def solve(
+        self,
+        demand: Float[np.ndarray, "scenario period task"],
+        start: tuple | None = None,
+        watch: Watch | None = None,
+    ) -> Answer:
+        """`watch` gets some scenarios with their steps, verified costs and bounds, after each round."""
+        rounds = np.zeros(len(demand))
+
+        def watch_round(found: Results) -> None:
+            rows, rounds[:] = np.flatnonzero(found.rounds > rounds), found.rounds
+            answer = self._answer(demand[rows], Results(*(leaf[rows] for leaf in found)))
+            watch(rows, answer.steps, answer.cost, answer.bound)  # type: ignore[misc]
+
+        # Rounded up here, in float64: float32 could lose the fraction that calls for one more person.
+        needed = self.form.needed(demand.reshape(len(demand), -1).T).T
+        found = self.runner.run(needed, self.options, start, watch and watch_round)
+        relaxation = self._answer(demand, found)
+        if self.search is None:
+            return relaxation
+
+        def searched(best: Found, moves: np.ndarray) -> Answer:
+            plan, cost = self._verified(best.plan(self.problem), best.cost, demand)
+            if watch:
+                watch(np.arange(len(demand)), relaxation.steps + moves, cost, relaxation.bound)
+            return relaxation._replace(plan=plan, cost=cost, steps=relaxation.steps + moves)
+
+        gap = sizing.inside(self.options.gap)
+        begun = self.readout.start(demand, found, relaxation.bound / self.form.cost_unit, gap)
+        return searched(*self.search.run(*begun, gap, self.options, watch and searched))

@@ -7,10 +7,16 @@ from jaxtyping import Float
 
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.plan import STAFFING
 from jaxmpp.model.program import Program
+from jaxmpp.model.units import output_units
+from jaxmpp.solvers.engine.batching.queue import Results
 from jaxmpp.solvers.engine.form.lanes import larger, table
-from jaxmpp.solvers.engine.form.reduction import GONE, reduce_program
+from jaxmpp.solvers.engine.form.reduction import GONE, Reduction, reduce_program
+from jaxmpp.solvers.engine.form.rounding_cuts import Pairs
 from jaxmpp.solvers.engine.form.scaled import Form
+from jaxmpp.solvers.engine.local_search.cycle import Start
+from jaxmpp.solvers.engine.local_search.job import Found
 from jaxmpp.solvers.engine.proof.dual_bound import sharpen
 
 # A limit's price below this share of a wage is within the error of the multipliers.
@@ -24,11 +30,13 @@ class Prices(NamedTuple):
 
 
 class Readout:
-    def __init__(self, problem: Problem, program: Program, form: Form) -> None:
+    def __init__(
+        self, problem: Problem, program: Program, form: Form, reduction: Reduction | None = None
+    ) -> None:
         self.problem, self.program, self.form = problem, program, form
-        self.reduction = reduce_program(problem.layout, program)
+        self.reduction = reduction or reduce_program(problem.layout, program)
 
-    def plan(self, x: Float[Values, "scenario column"]) -> Plan:
+    def plan(self, x: Float[Values, "scenario column"], fractional: bool = False) -> Plan:
         """The decisions, with folded hires and dismissals read off the dynamics. Shortage is left at zero."""
         xp, form, program = namespace(self.form, x), self.form, self.program
         dynamics, column_of = form.rows.dynamics, self.reduction.column_of
@@ -39,8 +47,22 @@ class Readout:
                 tables[kind] = x[:, column_of[block.indices]]
             elif kind in ("hire", "dismiss"):
                 moves = block.table(program.lower) + larger(net if kind == "hire" else -net, 0)
-                tables[kind] = moves if form.relaxed else xp.rint(moves)
+                tables[kind] = moves if form.relaxed or fractional else xp.rint(moves)
         return Plan(self.problem, **tables)
+
+    def start(
+        self, demand: Values, found: Results, bound: Values, gap: Values
+    ) -> tuple[Start, Found, Values]:
+        """What the local search needs: the relaxation's optimum, no plan yet, and the bound in wages."""
+        xp, form, relaxed = namespace(found), self.form, self.plan(found.x, fractional=True)
+        decisions = xp.concatenate([getattr(relaxed, kind) for kind in STAFFING], -1).swapaxes(-1, -2)
+        headcount = form.columns.headcount.table(found.x)
+        prices = xp.maximum(form.rows.demand.table(found.y * form.row_scale.T), 0) * output_units(
+            self.problem
+        )
+        enough = xp.where(xp.isfinite(found.cost), bound / (1 - gap), xp.inf)
+        none = Found(decisions + xp.nan, 0 * relaxed.assign, 0 * headcount, xp.inf + enough)
+        return Start(demand, decisions, headcount, prices, enough, xp.ones_like(enough)), none, bound
 
     def point(self, plan: Plan, prices: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """A starting point from earlier plans and demand prices, as (scenario, variable) arrays."""
@@ -60,10 +82,16 @@ class Readout:
     def prices_of(self, multipliers: Float[np.ndarray, "program_row lane"]) -> Prices:
         """The prices that another solver's multipliers give."""
         form = self.form
-        y = multipliers[self.reduction.row_of != GONE] / form.row_scale / form.cost_unit
+        y = np.pad(multipliers[self.reduction.row_of != GONE], ((0, form.rows.rounding_cut.size), (0, 0)))
+        y = y / form.row_scale / form.cost_unit
         return self.prices(y, form.cost + form.matrix.by_column @ y)
 
-    def prices(self, y: Float[np.ndarray, "row lane"], reduced: Float[np.ndarray, "column lane"]) -> Prices:
+    def prices(
+        self,
+        y: Float[np.ndarray, "row lane"],
+        reduced: Float[np.ndarray, "column lane"],
+        pairs: Pairs | None = None,
+    ) -> Prices:
         form, layout = self.form, self.problem.layout
         ranges, column_of = rules.ranges(self.problem), self.reduction.column_of
         prices: dict[tuple[str, str], np.ndarray] = {}
@@ -72,7 +100,12 @@ class Readout:
             if applies.any():
                 saving = np.where(applies[..., None] & (price > _FAINT), price * unit, 0).sum(0)
                 for entity in np.flatnonzero(applies.any(0)):
-                    prices[key, layout.names(axis)[entity]] = saving[entity] * form.cost_unit
+                    prices[
+                        key,
+                        layout.names(axis)[
+                            self.reduction.limited[key][entity] if key in self.reduction.limited else entity
+                        ],
+                    ] = saving[entity] * form.cost_unit
 
         worth = table(form.rows.dynamics, y[form.rows.dynamics.span])
         for kind, block in self.program.columns.items():
@@ -92,8 +125,10 @@ class Readout:
             if lower_key is not None:
                 record(lower_key, block.axis, reduced[at], free & (lower > 0))
         for key, block in form.rows._asdict().items():
-            if key not in ("dynamics", "balance", "demand") and block.entities:
+            if key not in ("dynamics", "balance", "demand", "rounding_cut") and block.entities:
                 limited = np.isfinite(table(block, form.above.room[block.span])[..., 0])
                 price, unit = table(block, y[block.span]), table(block, form.row_scale[block.span])
                 record(key, block.axis, price, limited, unit)
+        if pairs is not None:
+            y = pairs.both @ (y * np.where(pairs.priced, pairs.share, 1))
         return Prices(form.rows.demand.table((y * form.row_scale).T) * form.cost_unit, prices)

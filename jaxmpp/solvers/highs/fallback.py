@@ -1,13 +1,15 @@
-"""Gives HiGHS the scenarios that the engine left open, within a time allowance."""
+"""Gives HiGHS the scenarios that the engine left open, for as long as that pays."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from math import inf
 from threading import Semaphore
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxmpp.model.program import Program
 from jaxmpp.solvers.highs.solver import Found, solve
@@ -17,6 +19,15 @@ from jaxmpp.solvers.options import Options, cores
 SECONDS_EACH = 10.0
 SECONDS_IN_ALL = 60.0
 EXTRA_SECONDS_A_SCENARIO = 0.01
+# It goes on while it is in credit. It starts with half a scenario's time, and earns this much for proving
+# a plan and for each 0.1% that it saves.
+_SECONDS_EARNED = 1.0
+_FAR_WORSE = 1.5  # a gap this many times the widest that did not pay is still worth a try
+
+
+class Incumbent(NamedTuple):
+    x: Float[np.ndarray, " column"]
+    gap: float
 
 
 class Fallback:
@@ -24,34 +35,59 @@ class Fallback:
         self.options, self._cores = options, Semaphore(cores())
         self._limited = options.method == "auto" and options.time_limit is None
         self._allowance = cores() * (SECONDS_IN_ALL + EXTRA_SECONDS_A_SCENARIO * scenarios)
+        self._credit, self._widest_in_vain = SECONDS_EACH / 2, 0.0
 
-    def solve(self, program: Program, demand: np.ndarray, starts: Sequence[np.ndarray | None]) -> list[Found]:
-        """Each scenario on its own, one to a core."""
-        jobs = [
-            (replace(program, rhs=program.rhs_for(d)), start, SECONDS_EACH)
-            for d, start in zip(demand, starts, strict=True)
-        ]
-        return self._run_all(jobs)
+    def solve(
+        self, program: Program, demand: np.ndarray, starts: Sequence[Incumbent | None] = ()
+    ) -> list[Found]:
+        """Each scenario on its own, one to a core, in the order given."""
+        return self._on_own_threads(
+            lambda needed, start: self._run(
+                replace(program, rhs=program.rhs_for(needed)), start, SECONDS_EACH
+            ),
+            demand,
+            starts or [None] * len(demand),
+        )
 
-    def solve_whole(self, program: Program, start: np.ndarray | None) -> Found:
+    def solve_whole(self, program: Program, start: Incumbent | None) -> Found:
         """One program that already holds its demand."""
-        return self._run_all([(program, start, SECONDS_IN_ALL)])[0]
+        return self._on_own_threads(self._run, [program], [start], [SECONDS_IN_ALL])[0]
 
-    def _run_all(self, jobs: list[tuple]) -> list[Found]:
+    def _on_own_threads(self, run: Callable[..., Found], *arguments: Iterable) -> list[Found]:
         # HiGHS fixes its thread count for good in the thread that calls it, so it is kept off the caller's.
         with ThreadPoolExecutor(cores()) as pool:
             try:
-                return list(pool.map(lambda job: self._run(*job), jobs))
+                return list(pool.map(run, *arguments))
             except BaseException:
                 self.options.cancelled.set()
                 raise
 
-    def _run(self, program: Program, start: np.ndarray | None, usual: float) -> Found:
+    def _has_stopped_paying(self, start: Incumbent | None) -> bool:
+        """A scenario without a plan is always tried."""
+        in_debt = self._limited and self._credit < 0
+        return in_debt and start is not None and start.gap < _FAR_WORSE * self._widest_in_vain
+
+    def _settle(self, program: Program, start: Incumbent, found: Found, seconds: float) -> None:
+        before, after = (
+            program.cost @ x + program.offset for x in (start.x, start.x if found.x is None else found.x)
+        )
+        earned = _SECONDS_EARNED * (
+            1000 * (1 - after / before) + (found.bound >= after * (1 - self.options.gap))
+        )
+        self._credit += earned - seconds
+        if earned < seconds:
+            self._widest_in_vain = max(self._widest_in_vain, start.gap)
+
+    def _run(self, program: Program, start: Incumbent | None, usual: float) -> Found:
         with self._cores:
             seconds = min(self.options.seconds_left, min(usual, self._allowance) if self._limited else inf)
-            if seconds <= 0:
+            if seconds <= 0 or self._has_stopped_paying(start):
                 return Found(None, 0.0)
             began = time.monotonic()
-            found = solve(program.relaxed() if self.options.relax else program, self.options, seconds, start)
-            self._allowance -= time.monotonic() - began
+            found = solve(
+                program.relaxed() if self.options.relax else program, self.options, seconds, start and start.x
+            )
+            self._allowance -= (spent := time.monotonic() - began)
+            if start is not None:
+                self._settle(program, start, found, spent)
             return found

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from random_problems import RECIPES, TINY, draw, enumerated_optimum, highs_optimum
+from workforces import realistic
 
 import jaxmpp
 from jaxmpp.model.program import build_program
@@ -38,8 +39,7 @@ def test_the_engine_against_highs(recipe):
         excess += list((solution.cost / np.maximum(optimum, 1e-9) - 1)[solution.has_plan & (optimum > 0)])
     assert np.mean(decided) > 0.95
     assert len(excess) > 20
-    # Whole people with output rates, in teams of three, leave the relaxation up to 30% below the optimum.
-    assert np.mean(excess) < (0.02 if recipe == "whole people with overtime" else 0.01)
+    assert np.mean(excess) < (0.01 if recipe == "whole people with overtime" else 0.002)
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -90,3 +90,11 @@ def test_any_multipliers_give_a_valid_bound(recipe):
         assert (bounds <= highs.getObjectiveValue() * (1 + 1e-9)).all()
         reached.append(bounds.max() / highs.getObjectiveValue())
     assert np.median(reached) > 1 - 1e-8
+
+
+def test_rounding_cuts_keep_every_whole_plan_and_close_most_of_the_gap():
+    problem = realistic("garage", scenarios=12)
+    solution = jaxmpp.solve(problem, method="jax")
+    for demand, bound in zip(problem.demand[:6], solution.bound, strict=False):
+        relaxation, optimum = (highs_optimum(problem, demand, relax) for relax in (True, False))
+        assert optimum - (optimum - relaxation) / 4 < bound <= optimum * (1 + 1e-9)

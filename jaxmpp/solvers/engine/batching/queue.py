@@ -62,6 +62,11 @@ def is_busy(
     return (taken < count).any() | (slot < count[..., None]).any()
 
 
+def handed_in(search: Search) -> Results:
+    counters = search.counters
+    return Results(search.best.x.mT, search.best.y.mT, counters.cost, counters.ceiling, counters.rounds)
+
+
 def _fill(form: Form, queue: Queue, progress: Progress) -> Progress:
     idle = progress.slot >= queue.count
     slot = jnp.where(idle, progress.taken + jnp.cumsum(idle, dtype=jnp.int32) - 1, progress.slot)
@@ -87,8 +92,7 @@ def advance(
         search, finished = next_round(*job, search)
         finished |= last
         place = jnp.where(finished & (slot < queue.count), slot, capacity)
-        counters = search.counters
-        found = Results(search.best.x.T, search.best.y.T, counters.cost, counters.ceiling, counters.rounds)
+        found = handed_in(search)
         results = jax.tree.map(lambda kept, new: kept.at[place].set(new, mode="drop"), results, found)
         return spent + 1, Progress(search, jnp.where(finished, capacity, slot), taken, results)
 

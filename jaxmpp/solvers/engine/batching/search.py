@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model.arrays import Values, namespace
-from jaxmpp.solvers.engine.form.lanes import choose, total
+from jaxmpp.solvers.engine.form.lanes import choose
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import estimate
-from jaxmpp.solvers.engine.relaxation.pdhg import Point, first_penalty, rebalanced
+from jaxmpp.solvers.engine.relaxation.pdhg import Point, first_penalty, rebalanced, rescaled
 from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Candidate,
     Count,
@@ -22,15 +22,12 @@ from jaxmpp.solvers.engine.whole.feasibility_pump import (
     PumpSettings,
     candidate,
     idle_pump,
-    pinned_to,
     pulled_round,
     pulling_penalty,
     tighten,
 )
 
 MOST_PENALTY = 3.0  # a few wages for each person
-_POLISH_ROUNDS = 24
-_STILL = 1e-10
 
 
 class Effort(NamedTuple):
@@ -41,6 +38,7 @@ class Effort(NamedTuple):
     pull_rounds: Values  # the most in a pull
     patience: Values  # pulls in a row that may fail to improve a plan; four times as many without one
     doubt_rounds: Values  # after these, a scenario that looks impossible is given up
+    slack: Values = 0.0  # a plan this near to its bound is proven, whatever the gap
 
 
 class Counters(NamedTuple):
@@ -54,7 +52,6 @@ class Counters(NamedTuple):
     pulls: Count  # rounds of this pull, counting the next; zero while relaxed
     attempts: Count  # finished pulls
     failures: Count  # finished pulls since the plan last improved
-    polishes: Count
 
 
 class Search(NamedTuple):
@@ -69,7 +66,7 @@ class Search(NamedTuple):
 def begin(form: Form, rhs: Float[Values, "row lane"], start: Point | None) -> Search:
     pump, penalty = idle_pump(form, rhs), first_penalty(form, rhs)
     origin, none = Point(pump.target, namespace(rhs).zeros_like(rhs)), 0 * penalty
-    counters = Counters(none + jnp.inf, none - 1, none, penalty, penalty / 2, *[none] * 6)
+    counters = Counters(none + jnp.inf, none - 1, none, penalty, penalty / 2, *[none] * 5)
     return Search(origin if start is None else start, origin, origin, pump, rhs, counters)
 
 
@@ -101,7 +98,7 @@ def _change_phase(
 ) -> Search:
     """Starts a pull where the relaxation has converged, and ends one that has nothing more to give."""
     counters = search.counters
-    pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1)
+    pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2
     converged = counters.ceiling - counters.bound <= allowed / jnp.minimum(1 + counters.attempts, 4)
     starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
     pulls = jnp.where(starts | pulled, counters.pulls + 1, 0)
@@ -121,21 +118,25 @@ def _change_phase(
     )
 
 
-def _polish(
-    settings: PumpSettings, start: Point, reached: Search, following: Search, finished: Array
+def _looks_impossible(effort: Effort, counters: Counters, outlay: Array) -> Bool[Array, " lane"]:
+    """The bound of an impossible scenario climbs past the cost of every point, if only slowly."""
+    margin = 0.02 * (effort.doubt_rounds / counters.rounds) ** 4 + 1e-4
+    return (counters.rounds >= effort.doubt_rounds) & (counters.bound > (1 + margin) * outlay)
+
+
+def _relaxed_round(
+    form: Form, effort: Effort, search: Search, outlay: Array
 ) -> tuple[Search, Bool[Array, " lane"]]:
-    """Keeps a finished lane on, with its best plan's staffing pinned, until time is shared exactly."""
-    counters = reached.counters
-    polishing = counters.polishes > 0
-    begins = finished & ~polishing & jnp.isfinite(counters.cost)
-    pinned = reached._replace(
-        point=Point(jnp.where(begins, reached.best.x, reached.point.x), reached.point.y),
-        pump=pinned_to(settings, reached.pump, reached.best.x),
-        counters=counters._replace(pulls=counters.pulls + 1, polishes=counters.polishes + 1),
+    """Ends a round that makes no plan. The best point is the latest; if hopeless, its cost is infinite."""
+    hopeless, ceiling = _looks_impossible(effort, search.counters, outlay), search.counters.ceiling
+    latest = Candidate(search.point.x, search.point.x, jnp.where(hopeless, jnp.inf, ceiling), search.rhs)
+    search = _keep_best(
+        form, effort, search._replace(counters=search.counters._replace(cost=jnp.inf + ceiling)), latest
     )
-    moved = total(abs(reached.point.x - start.x) - 4 * jnp.finfo(start.x.dtype).eps * start.x)
-    done = jnp.where(polishing, (moved < _STILL) | (counters.polishes >= _POLISH_ROUNDS), finished & ~begins)
-    return choose(begins | polishing, pinned, following), done
+    # What violations would cost is a generous estimate, so it counts for less.
+    error = jnp.maximum(abs(outlay - search.counters.bound), (ceiling - outlay) / 6)
+    converged = error <= effort.gap * jnp.maximum(ceiling, 1) + effort.slack * jnp.minimum(ceiling, 1)
+    return search, converged | hopeless | (search.counters.rounds >= effort.relax_rounds)
 
 
 def next_round(
@@ -143,7 +144,7 @@ def next_round(
 ) -> tuple[Search, Bool[Array, " lane"]]:
     """The search one round on, and which lanes are finished."""
     start, rhs, counters = search.point, search.rhs, search.counters
-    pulled = counters.pulls > 0
+    form, pulled = rescaled(form.for_lanes(rhs), start.y), counters.pulls > 0
     penalty = jnp.where(pulled, pulling_penalty(counters.penalty), counters.penalty)
     point = pulled_round(form, search.pump, start, rhs, penalty)
     penalty = jnp.clip(rebalanced(form, penalty, start, point), counters.least_penalty, MOST_PENALTY)
@@ -154,17 +155,22 @@ def next_round(
         rounds=counters.rounds + 1,
         relaxes=counters.relaxes + 1,
     )
+    if form.relaxation_only:
+        return _relaxed_round(form, effort, search._replace(point=point, counters=counters), outlay)
     rounded = candidate(form, settings, search.pump, point.x, rhs, counters.rounds, counters.failures)
     search = _keep_best(form, effort, search._replace(point=point, counters=counters), rounded)
 
     counters = search.counters
-    planned, proven = jnp.isfinite(counters.cost), counters.bound >= counters.cost * (1 - effort.gap)
-    # The bound of an impossible scenario climbs past the cost of every point.
-    doubtful = ~planned & (counters.rounds >= effort.doubt_rounds) & (counters.bound > 1.02 * outlay)
+    planned, proven = (
+        jnp.isfinite(counters.cost),
+        counters.bound + effort.slack >= counters.cost * (1 - effort.gap),
+    )
+    doubtful = ~planned & _looks_impossible(effort, counters, outlay)
     if form.relaxed:
         return search, proven | doubtful | (counters.rounds >= effort.relax_rounds)
     following = _change_phase(form, settings, effort, search, rounded)
-    finished = proven | doubtful | (following.counters.failures > jnp.where(planned, 1, 4) * effort.patience)
-    if form.whole_assignment:
-        return following, finished
-    return _polish(settings, start, search, following, finished)
+    # Where the rounding cuts have brought the gap near to what was asked, little is left to gain.
+    near = form.pairs is not None and counters.bound >= counters.cost * (1 - 5 * effort.gap)
+    patience = jnp.where(planned, jnp.where(near, 0, 1), 4) * effort.patience
+    finished = proven | doubtful | (following.counters.failures > patience)
+    return following, finished

@@ -1,15 +1,20 @@
 """Arithmetic on (variable, lane) arrays, in forms that compile well. A SIMD lane holds one scenario."""
 
+from functools import reduce
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.model.program import Block
+
+# The name of the `vmap` axis, where code is written for one scenario.
+SCENARIOS = "scenarios"
+_LONGEST_CHAIN = 32
 
 
 # `maximum` and `minimum` propagate NaN, which takes four CPU instructions where these take one.
@@ -60,3 +65,21 @@ def flat(table: Float[Values, "period entity lane"]) -> Float[Values, "variable 
 
 def choose(condition: Bool[Values, " lane"], new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: jax.numpy.where(condition, a, b), new, old)
+
+
+def first_greatest(values: Float[Array, "item *lane"]) -> tuple[Float[Array, "*lane"], Int[Array, "*lane"]]:
+    """`max` and `argmax` along the first axis. XLA vectorises a short chain of choices, but no reduction."""
+    if len(values) > _LONGEST_CHAIN:
+        return values.max(0), values.argmax(0).astype(np.int32)
+    values = stored(values)
+    most = stored(reduce(larger, values))
+    place = jax.numpy.zeros(most.shape, np.int32)
+    for index in range(len(values) - 1, -1, -1):
+        place = jax.numpy.where(values[index] == most, np.int32(index), place)
+    return most, stored(place)
+
+
+def in_float32(tree: Any) -> Any:
+    return jax.tree.map(
+        lambda leaf: stored(leaf.astype(np.float32)) if leaf.dtype.kind == "f" else leaf, tree
+    )

@@ -1,8 +1,8 @@
-"""Which rows and columns of the model's program the engine iterates on. No number is looked at.
+"""Which rows and columns of the model's program the engine iterates on.
 
 A one-task type's assignment is its headcount, so the two columns merge and its balance row goes.
-A hire, dismissal or shortage that appears in one row only is folded into that row, as a price on
-missing it.
+A hire, dismissal or shortage that appears in one row only, or is ruled out, is folded into that row as a
+price on missing it. A share limit has rows only for those who state it. Traced numbers rule nothing out.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,12 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxmpp.model import Layout
+from jaxmpp.model.arrays import is_traced
 from jaxmpp.model.program import Block, Program
 
 GONE = -1
+# The dynamics, and the rows on how time is shared. All others limit the staffing.
+SHARING_ROWS = ("dynamics", "balance", "demand", "max_overtime")
 
 
 class Columns(NamedTuple):
@@ -35,6 +38,7 @@ class Rows(NamedTuple):
     max_dismiss_share: Block
     max_start_share: Block
     budget: Block
+    rounding_cut: Block  # one for each demand row, where whole people work at unequal rates
 
 
 class Reduction(NamedTuple):
@@ -43,6 +47,7 @@ class Reduction(NamedTuple):
     column_of: Int[np.ndarray, " program_column"]  # GONE if folded
     row_of: Int[np.ndarray, " program_row"]  # GONE if dropped
     splitters: Int[np.ndarray, " worker"]  # the types that keep a balance row
+    limited: dict[str, Int[np.ndarray, " entity"]]  # by key, those who have a row that limits staffing alone
 
 
 def _renumber(
@@ -59,17 +64,33 @@ def _renumber(
     return new_blocks, new_index
 
 
-def reduce_program(layout: Layout, program: Program) -> Reduction:
+def _limited(program: Program, block: Block) -> Int[np.ndarray, " entity"]:
+    if is_traced(program.rhs) or block.axis == "total":
+        return np.arange(block.entities)
+    return np.flatnonzero(np.isfinite(block.table(program.rhs)).any(0))
+
+
+def with_rounding_cuts(reduction: Reduction) -> Reduction:
+    rows = reduction.rows
+    return reduction._replace(rows=rows._replace(rounding_cut=rows.demand._replace(start=rows.budget.stop)))
+
+
+def reduce_program(layout: Layout, program: Program, like: Reduction | None = None) -> Reduction:
+    """With `like`, it has that reduction's shape, so that the two share compiled code."""
+    stated = {key: _limited(program, block) for key, block in program.rows.items() if key not in SHARING_ROWS}
+    limited = like.limited if like else stated
     owner = np.array([worker for worker, _ in layout.skills])
     splits = (np.bincount(owner) > 1) | ("overtime" in program.columns)
-    appearances = np.bincount(program.column, minlength=len(program.cost))
     kept = {"assign": np.flatnonzero(splits[owner]), "balance": np.flatnonzero(splits)}
+    rows, row_of = _renumber(program.rows, Rows._fields, kept | limited)
+    appearances = np.bincount(program.column[row_of[program.row] != GONE], minlength=len(program.cost))
     for kind in ("hire", "dismiss"):
-        if (appearances[program.columns[kind].span] == 1).all():
+        span = program.columns[kind].span
+        ruled_out = not is_traced(program.upper) and not program.upper[span].any()
+        if not getattr(like.columns, kind).entities if like else ruled_out or (appearances[span] == 1).all():
             kept[kind] = np.arange(0)
     columns, column_of = _renumber(program.columns, Columns._fields, kept)
-    rows, row_of = _renumber(program.rows, Rows._fields, kept)
     merged = np.flatnonzero(~splits[owner])
     headcounts = program.columns["headcount"].indices[:, owner[merged]]
     column_of[program.columns["assign"].indices[:, merged]] = column_of[headcounts]
-    return Reduction(Columns(*columns), Rows(*rows), column_of, row_of, kept["balance"])
+    return Reduction(Columns(*columns), Rows(*rows), column_of, row_of, kept["balance"], limited)

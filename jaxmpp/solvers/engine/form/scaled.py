@@ -8,14 +8,25 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem
-from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, namespace
+from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, is_traced, namespace
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import tolerance
 from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
-from jaxmpp.solvers.engine.form.reduction import GONE, Columns, Rows, reduce_program
+from jaxmpp.solvers.engine.form.lanes import stored
+from jaxmpp.solvers.engine.form.reduction import (
+    GONE,
+    Columns,
+    Reduction,
+    Rows,
+    reduce_program,
+    with_rounding_cuts,
+)
+from jaxmpp.solvers.engine.form.rounding_cuts import Pairs, cut_matrix, pair_up, rounded_need
 from jaxmpp.solvers.engine.form.sparse import Matrix, sparse
 from jaxmpp.solvers.engine.form.staffing import Staffing, build_staffing
+
+_DEAR = 30  # wages for a person
 
 
 class Slack(NamedTuple):
@@ -47,6 +58,7 @@ class Form(eqx.Module):
     tolerance: Float[Values, "row 1"]  # the miss that the verifier forgives
     whole_demand: Bool[Values, "demand 1"]  # only whole people can cover it, so it rounds up
     stepped: Bool[Values, "row 1"] | None  # whole people cover it, and the rest may go short: see `last_step`
+    pairs: Pairs | None  # each demand row with its rounding cut
     cost_unit: Float[Values, ""]
     staffing: Staffing
     columns: Columns = eqx.field(static=True)
@@ -54,6 +66,9 @@ class Form(eqx.Module):
     relaxed: bool = eqx.field(static=True)
     whole_assignment: bool = eqx.field(static=True)
     whole_headcount: bool = eqx.field(static=True)
+    dear: bool = eqx.field(static=True)  # some shortage may cost very many wages: see `pdhg.rescaled`
+    relaxation_only: bool = eqx.field(static=True, default=False)  # the local search makes the plans
+    float32_steps: bool = eqx.field(static=True, default=False)
     curvature: Float[Values, ""] | None = None  # adds curvature / 2 * |x|^2, to smooth the optimum
 
     def needed(self, demand: Float[Values, "demand lane"]) -> Float[Values, "demand lane"]:
@@ -81,7 +96,26 @@ class Form(eqx.Module):
     def rhs_for(self, demand: Float[Values, "demand lane"]) -> Float[Values, "row lane"]:
         block = self.rows.demand
         margins = (block.start, len(self.rhs) - block.stop), (0, 0)
-        return self.rhs - self.row_scale * namespace(self, demand).pad(self.needed(demand), margins)
+        xp = namespace(self, demand)
+        rhs = self.rhs - self.row_scale * xp.pad(self.needed(demand), margins)
+        return (
+            rhs if self.pairs is None else xp.concatenate([rhs[: -block.size], -self._rounded_need(rhs)[0]])
+        )
+
+    def _rounded_need(self, rhs: Float[Values, "row lane"]) -> tuple[Values, Values]:
+        return rounded_need(-rhs[self.rows.demand.span] - self.tolerance[self.rows.demand.span])
+
+    def for_lanes(self, rhs: Float[Values, "row lane"]) -> "Form":
+        """With the rounding cuts, whose entries depend on each lane's demand."""
+        if self.pairs is None:
+            return self
+        margins = (self.rows.rounding_cut.start, 0), (0, 0)
+        fraction = stored(namespace(self, rhs).pad(self._rounded_need(rhs)[1], margins, constant_values=1))
+        above, pairs = (
+            self.above._replace(price=self.above.price * fraction),
+            self.pairs._replace(share=1 / fraction),
+        )
+        return replace(self, matrix=cut_matrix(self.matrix, fraction), above=above, pairs=pairs)
 
 
 def _whole_limits(program: Program, whole: np.ndarray) -> tuple[Values, Values]:
@@ -92,13 +126,17 @@ def _whole_limits(program: Program, whole: np.ndarray) -> tuple[Values, Values]:
     )
 
 
-def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
+def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Reduction | None = None) -> Form:
     """The engine's form of a program, in the program's own precision."""
     xp, layout = namespace(problem, program.cost, program.lower, program.upper), problem.layout
-    reduction = reduce_program(layout, program)
+    reduction = reduction or reduce_program(layout, program)
     column_of, row_of = reduction.column_of, reduction.row_of
-    size, height = reduction.columns[-1].stop, reduction.rows[-1].stop
     whole_assignment = layout.whole_assignment and not relaxed
+    counts_people = whole_assignment and problem.output is None and problem.trainee_output is None
+    if whole_assignment and not counts_people:
+        reduction = with_rounding_cuts(reduction)
+    size, height = reduction.columns[-1].stop, reduction.rows[-1].stop
+    demand_rows, cut_rows = reduction.rows.demand.span, reduction.rows.rounding_cut
     whole = program.whole & (not relaxed)
     whole[program.columns["headcount"].span] = whole_assignment and problem.max_overtime is None
     lower, upper = _whole_limits(program, whole)
@@ -108,6 +146,12 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
     kept_rows, kept_columns = np.flatnonzero(row_of != GONE), np.flatnonzero(column_of != GONE)
     kept = (row_of[program.row] != GONE) & (column_of[program.column] != GONE)
     row, column, value = row_of[program.row[kept]], column_of[program.column[kept]], program.value[kept]
+    if cut_rows.size:
+        # Each starts as a copy of its demand row: see `Form.for_lanes`.
+        kept_rows = np.append(kept_rows, kept_rows[demand_rows])
+        copied = np.flatnonzero((row >= demand_rows.start) & (row < demand_rows.stop))
+        row = np.append(row, row[copied] + cut_rows.start - demand_rows.start)
+        column, value = np.append(column, column[copied]), xp.append(value, value[copied])
     largest = extreme("max", row, abs(value), height, 0)
     spread = np.ones(height)
     spread[reduction.rows.budget.span] = np.sqrt(np.bincount(row, minlength=height).max(initial=1))
@@ -119,7 +163,8 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
     rhs = finite_or_zero(program.rhs[kept_rows])
     free = {-1: unlimited, 1: ~program.equality[kept_rows]}
     slack = {sign: [xp.where(is_free, xp.inf, 0.0), xp.zeros(height)] for sign, is_free in free.items()}
-    for kind, key, sign in (("hire", "dynamics", -1), ("dismiss", "dynamics", 1), ("shortage", "demand", -1)):
+    folds = [("hire", "dynamics", -1), ("dismiss", "dynamics", 1), ("shortage", "demand", -1)]
+    for kind, key, sign in folds + [("shortage", "rounding_cut", -1)] * bool(cut_rows.size):
         if kind in program.columns and (column_of[span := program.columns[kind].span] == GONE).all():
             at = getattr(reduction.rows, key).indices.ravel()
             rhs = rhs - add_up(at, sign * lower[span], height)
@@ -136,11 +181,11 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
         sums = add_up(index, weights, count)[:, None]
         return 1 / xp.where(sums > 0, sums, 1)
 
-    demand_rows = reduction.rows.demand.span
-    counts_people = whole_assignment and problem.output is None and problem.trainee_output is None
     is_demand = (np.arange(height) >= demand_rows.start) & (np.arange(height) < demand_rows.stop)
     stepped = is_demand[:, None] & xp.isinf(above.room)
-    weights = constant(xp.where(unlimited[row], 0, abs(value)))
+    weights = constant(
+        xp.where(unlimited[row], 0, xp.where(row < cut_rows.start, abs(value), xp.ceil(abs(value))))
+    )
     return Form(
         matrix=Matrix(sparse(row, column, value, height), sparse(column, row, value, size)),
         cost=add_up(column_of[kept_columns], cost[kept_columns], size)[:, None],
@@ -158,6 +203,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
         tolerance=(tolerance(program.row_unit[kept_rows]) * scale)[:, None],
         whole_demand=(above.room[demand_rows] == 0) & counts_people,
         stepped=stepped if counts_people and "shortage" in program.columns else None,
+        pairs=pair_up(reduction.rows.demand, cut_rows, *above) if cut_rows.size else None,
         cost_unit=cost_unit,
         staffing=constant(build_staffing(problem, program, reduction, upper - lower, scale)),
         columns=reduction.columns,
@@ -165,9 +211,18 @@ def build_form(problem: Problem, program: Program, relaxed: bool) -> Form:
         relaxed=relaxed,
         whole_assignment=whole_assignment,
         whole_headcount=whole_assignment and problem.max_overtime is None and problem.attrition is None,
+        dear="shortage" in program.columns
+        and (is_traced(above.price) or bool(above.price[demand_rows].max() > _DEAR)),
     )
 
 
 def shortfall_form(main: Form, lenient: Form) -> Form:
     """The form of `shortfall_program`, with the main form's shape and its rounding of demand."""
-    return replace(lenient, whole_demand=main.whole_demand, stepped=main.stepped)
+    return replace(
+        lenient,
+        whole_demand=main.whole_demand,
+        stepped=main.stepped,
+        dear=main.dear,
+        float32_steps=main.float32_steps,
+        relaxation_only=main.relaxation_only,
+    )

@@ -25,6 +25,7 @@ class Staffing(NamedTuple):
     earlier: Sparse  # assignment <- the assignments before it in its balance row
     splitter: Sparse  # balance row <- its headcount
     splitter_back: Sparse  # headcount <- its balance row
+    shared_start: Sparse  # row of max_start_share <- the start that it limits
     reinforce: Sparse  # headcount and assignment <- the demand row that each is first in line to cover
 
 
@@ -56,6 +57,7 @@ def build_staffing(
     first = rank == extreme("min", task, rank, len(layout.tasks), len(rank))[task]
     demand_rows = rows.demand.indices[:, task]
     covering = reduction.column_of[program.columns["assign"].indices] - columns.headcount.start
+    starts = (columns.train.indices - columns.train.start)[:, reduction.limited.get("max_start_share", [])]
     return Staffing(
         staying=1 - (0 * problem.wage if problem.attrition is None else problem.attrition)[:-1, :, None],
         most_hires=most_hires[..., None],
@@ -68,6 +70,7 @@ def build_staffing(
         earlier=links(assignments[:, later], assignments[:, sooner], assignments.size),
         splitter=links(teams, headcounts[:, splitters], teams.size),
         splitter_back=links(headcounts[:, splitters], teams, headcounts.size),
+        shared_start=links(np.arange(starts.size), starts, starts.size),
         reinforce=sparse(
             covering.ravel(),
             demand_rows.ravel() - rows.demand.start,

@@ -21,11 +21,16 @@ def _price_limits(form: Form) -> tuple[Values, Values]:
     return least, xp.where(xp.isinf(form.above.room), form.above.price, xp.inf)
 
 
+def _within_prices(form: Form, y: Multipliers) -> Multipliers:
+    y = clip(y, *_price_limits(form))
+    return y if form.pairs is None else form.pairs.shrunk(y)
+
+
 def lagrangian_terms(
     form: Form, y: Multipliers, rhs: Multipliers, pool: Pool = unpooled
 ) -> tuple[Float[Values, "column lane"], Float[Values, "row lane"]]:
     """Reduced costs, and what each row takes off the Lagrangian when its miss is chosen at its best."""
-    y = clip(y, *_price_limits(form))
+    y = _within_prices(form, y)
     on_rows = y * rhs + finite_or_zero(form.above.room) * larger(y - form.above.price, 0)
     on_rows += finite_or_zero(form.below.room) * larger(-y - form.below.price, 0)
     if form.stepped is not None:
@@ -126,13 +131,31 @@ def _raise_costates(form: Form, x: Values, y: Multipliers, margin: float, pool: 
     return _replaced(y, dynamics, y[dynamics.span] + flat(rise))
 
 
+def _price_start_shares(form: Form, x: Values, y: Multipliers, pool: Pool) -> Multipliers:
+    """Where its share is the tighter limit on a course, charges that row for all that a start would gain."""
+    xp, train, block = namespace(form, y), form.columns.train, form.rows.max_start_share
+    block = block._replace(periods=train.periods)
+    scale, of_rows = form.row_scale[block.span], form.staffing.shared_start
+    places = of_rows @ x[train.span] - (form.matrix.by_row.rows(block.span) @ x) / scale
+    tighter = (places < of_rows @ smaller(form.upper[train.span], 1e30)) & xp.isfinite(
+        form.above.room[block.span]
+    )
+    gain = -(of_rows @ pool(form.cost + form.matrix.by_column @ y)[train.span]) / scale
+    return _replaced(y, block, y[block.span] + xp.where(tighter, larger(gain, 0), 0))
+
+
 def sharpen(
     form: Form, x: Float[Values, "column lane"], y: Multipliers, pool: Pool = unpooled
 ) -> Multipliers:
     """Multipliers near `y` that leave few reduced costs negative. `x` shows which limits are reached."""
     xp = namespace(form, y)
     margin = 4 * float(xp.finfo(y.dtype).eps)
-    y = clip(xp.where(abs(y) < _NOISE, 0, y), *_price_limits(form))
+    y = _within_prices(form, xp.where(abs(y) < _NOISE, 0, y))
     if form.rows.balance.entities:
         y = _value_workers(form, x, y, margin)
-    return _raise_costates(form, x, y, margin, pool) if form.rows.dynamics.periods else y
+    if not form.rows.dynamics.periods:
+        return y
+    y = _raise_costates(form, x, y, margin, pool)
+    if form.rows.max_start_share.entities:
+        y = _raise_costates(form, x, _price_start_shares(form, x, y, pool), margin, pool)
+    return y

@@ -9,13 +9,14 @@ from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Point
 
 
-def _misses(form: Form, x: Array, rhs: Array) -> tuple[Array, Array]:
+def _misses(form: Form, x: Array, rhs: Array, noise: Array | float = 0) -> tuple[Array, Array]:
     """Each row's price for its miss, and its miss beyond the room allowed."""
     miss = form.matrix.by_row @ x - rhs
-    over = larger(miss, 0)
+    over = larger(miss - noise, 0)
     if form.stepped is not None:
-        over = larger(over, (1 - form.last_step(rhs)) * (miss + form.last_step(rhs)))
+        over = larger(over, (1 - form.last_step(rhs)) * (miss - noise + form.last_step(rhs)))
     price = form.above.price * over + form.below.price * larger(-miss, 0)
+    price = price if form.pairs is None else form.pairs.charged(price)
     return price, larger(larger(miss - form.above.room, -miss - form.below.room), 0)
 
 
@@ -38,5 +39,6 @@ def appraise(
 
 def estimate(form: Form, point: Point, rhs: Float[Array, "row lane"]) -> tuple[Array, Array]:
     """The point's cost, and what its violations would add at the current prices."""
-    price, beyond = _misses(form, point.x, rhs)
+    # Rounding error alone would look costly at a dear shortage's price.
+    price, beyond = _misses(form, point.x, rhs, 16 * jnp.finfo(rhs.dtype).eps * abs(rhs) if form.dear else 0)
     return form.offset + total(form.cost * point.x) + total(price), total(abs(point.y) * beyond)

@@ -1,6 +1,7 @@
 """Steps on the augmented Lagrangian, linearised: the primal-dual hybrid gradient with Halpern's anchor."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmpp.model.arrays import Values
-from jaxmpp.solvers.engine.form.lanes import clip, larger, total
+from jaxmpp.solvers.engine.form.lanes import clip, in_float32, larger, stored, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.form.sparse import product
 
@@ -17,6 +18,7 @@ from jaxmpp.solvers.engine.form.sparse import product
 Pool = Callable[[Float[Array, "column lane"]], Float[Array, "column lane"]]
 # A bound converges fastest with the penalty below the ratio of distances; a relaxed plan, at the ratio.
 _LEAN = 0.6
+_USUAL_PRICE = 4.0  # wages
 
 
 class Point(NamedTuple):
@@ -59,6 +61,8 @@ def dual_step(form: Form, point: Point, rhs: Array, penalty: Array) -> Float[Arr
         # The price rests at the last person's saving while the miss is within that one person.
         whole, fewer = (point.y + form.row_step * (penalty * (miss + spare - k)) for k in (0, form.stepped))
         level = clip(form.above.price * (1 - spare), fewer, whole)
+    if form.pairs is not None:
+        level = form.pairs.projected(level, form.row_step)
     return clip(clip(level, -form.below.price, form.above.price), low, high)
 
 
@@ -70,9 +74,26 @@ def plain_step(
     return Point(x, dual_step(form, Point(2 * x - point.x, point.y), rhs, penalty))
 
 
+def rescaled(form: Form, y: Float[Array, "row lane"]) -> Form:
+    """With steps in proportion to large multipliers, so that a price of a million wages is soon reached.
+
+    Any row weights keep the iteration convergent, if the columns' steps shrink to match (Pock and Chambolle).
+    """
+    if not form.dear:
+        return form
+    weight = larger(abs(y) / _USUAL_PRICE, 1)
+    limited = jnp.isfinite(jnp.minimum(form.above.room, form.below.room)) | (
+        form.above.price + form.below.price > 0
+    )
+    sums = abs(form.matrix.by_column.fold(lambda a, b: abs(a) + abs(b), stored(weight * limited)))
+    return replace(
+        form, row_step=stored(form.row_step * weight), column_step=stored(1 / jnp.where(sums > 0, sums, 1))
+    )
+
+
 def round_steps(form: Form) -> int:
     """Steps between restarts. High accuracy, and a long horizon, both want more."""
-    steps = max(round(17 * form.columns.headcount.periods**0.5), 48)
+    steps = max(round((12 if form.relaxation_only else 17) * form.columns.headcount.periods**0.5), 48)
     if not form.relaxed:
         return steps
     return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
@@ -87,6 +108,9 @@ def iterate(
     pool: Pool = unpooled,
 ) -> Point:
     """One round of reflected steps, each drawn back toward `start`. `penalty` weighs dual against primal."""
+    if form.float32_steps:
+        narrow = in_float32((replace(form, float32_steps=False), start, rhs, penalty, pull))
+        return jax.tree.map(lambda values: values.astype(rhs.dtype), partial(iterate, pool=pool)(*narrow))
 
     def anchored(values: Array, anchor: Array, step: Array) -> Array:
         return anchor + (step / (step + 1)).astype(values.dtype) * (values - anchor)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
@@ -77,14 +76,10 @@ def idle_pump(form: Form, rhs: Float[Values, "row lane"]) -> Pump:
     xp = namespace(form, rhs)
     zeros = xp.zeros((len(form.cost), rhs.shape[1]), rhs.dtype)
     # Where headcounts are whole and no budget binds them, repair alone makes rounded plans valid.
-    repairable = form.relaxed or (form.whole_headcount and not form.rows.budget.entities)
+    repairable = (
+        form.relaxed or form.relaxation_only or (form.whole_headcount and not form.rows.budget.entities)
+    )
     return Pump(zeros, zeros, zeros, None if repairable else xp.zeros_like(rhs))
-
-
-def pinned_to(settings: PumpSettings, pump: Pump, x: Float[Array, "column lane"]) -> Pump:
-    """A pump that holds the staffing of x in place."""
-    idle = jax.tree.map(jnp.zeros_like, pump)
-    return idle._replace(target=x, weight=idle.weight + 1e12 * settings.strength)
 
 
 def pulling_penalty(penalty: Values) -> Values:
@@ -95,7 +90,11 @@ def pulling_penalty(penalty: Values) -> Values:
 def pulled_round(
     form: Form, pump: Pump, start: Point, rhs: Array, penalty: Array, pool: Pool = unpooled
 ) -> Point:
-    pull = None if form.relaxed else Pull(pump.target, pump.weight * form.column_step / penalty)
+    pull = (
+        None
+        if form.relaxed or form.relaxation_only
+        else Pull(pump.target, pump.weight * form.column_step / penalty)
+    )
     return iterate(form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, pull, pool)
 
 

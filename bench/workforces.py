@@ -1,0 +1,175 @@
+"""Seeded made-up workforces with what real ones have: attrition, hours, overtime, shares and small teams."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import jaxmpp
+from jaxmpp import Problem
+
+
+def _wave(periods: int, length: int, depth: float, peaks: list[float]) -> np.ndarray:
+    return 1 + depth * np.cos(2 * np.pi * (np.arange(periods)[:, None] - peaks) / length)
+
+
+def _overtime(wage: float, share: float) -> dict:
+    return {"wage": wage, "max_overtime": share, "overtime_cost": 1.5 * wage}
+
+
+def helpdesk() -> tuple[dict, np.ndarray, float]:
+    """Three languages over 39 weeks. Recruits pass through a classroom and a slow start."""
+    teams, workers, training = {"english": 64, "german": 38, "french": 29}, {}, {}
+    for team, heads in teams.items():
+        closed = {"max_hire": 0, "dismiss_cost": 2200}
+        workers[f"junior {team}"] = closed | {
+            "tasks": {team: 21},
+            "initial": heads // 8,
+            "wage": 540,
+            "attrition": 0.025,
+        }
+        workers[team] = (
+            closed | {"tasks": {team: 30}, "initial": heads, "attrition": 0.008} | _overtime(610, 0.1)
+        )
+        training[f"classroom {team}"] = {
+            "to": f"junior {team}",
+            "duration": 4,
+            "cost": 1400,
+            "wage": 500,
+            "max_start": 5,
+        }
+        training[f"sign-off {team}"] = {
+            "from": f"junior {team}",
+            "to": team,
+            "duration": 0,
+            "cost": 200,
+            "max_start_share": 0.2,
+        }
+    for team in ("german", "french"):
+        skills = {team: 30, "english": 27}
+        workers[f"bilingual {team}"] = {
+            "tasks": skills,
+            "initial": 3,
+            "attrition": 0.005,
+            "max_hire": 0,
+        } | _overtime(660, 0.1)
+        training[f"english for {team}"] = {
+            "from": team,
+            "to": f"bilingual {team}",
+            "duration": 3,
+            "cost": 900,
+            "max_start": 2,
+        }
+    tables = {
+        "tasks": {team: {"shortage_cost": 52} for team in teams},
+        "workers": workers,
+        "training": training,
+    }
+    return tables, 32 * np.array([*teams.values()]) * _wave(39, 52, 0.14, [20, 26, 14]), 0.1
+
+
+def depots() -> tuple[dict, np.ndarray, float]:
+    """Four parcel depots over 44 weeks, with agency staff who can be taken on, and a peak."""
+    sites, workers, training = {"north": 260, "east": 140, "south": 330, "west": 95}, {}, {}
+    for site, heads in sites.items():
+        terms = {"hire_cost": 1200, "dismiss_cost": 2800, "max_hire": heads // 20, "attrition": 0.012}
+        workers[f"sorter {site}"] = (
+            terms | {"tasks": {site: 37}, "initial": int(0.9 * heads)} | _overtime(590, 0.12)
+        )
+        terms = {"wage": 650, "hire_cost": 250, "max_hire": heads // 8, "attrition": 0.06}
+        workers[f"agency {site}"] = terms | {"tasks": {site: 31}, "initial": heads // 8}
+        route = {"from": f"agency {site}", "to": f"sorter {site}", "duration": 0}
+        training[f"take on {site}"] = route | {"cost": 600, "max_start_share": 0.15}
+    peak = 1 + 0.5 * np.exp(-(((np.arange(44)[:, None] - 35) / 3.5) ** 2))
+    tables = {
+        "tasks": {site: {"shortage_cost": 45} for site in sites},
+        "workers": workers,
+        "training": training,
+    }
+    return tables, 37 * peak * [*sites.values()], 0.1
+
+
+def care_homes() -> tuple[dict, np.ndarray, float]:
+    """Four grades over 30 months, who each cover the one below, with a payroll cap and no dismissals."""
+    grades = {"carer": (150, 2100, 6), "senior": (55, 2600, 0), "nurse": (42, 3700, 2), "lead": (14, 4500, 0)}
+    workers, training, below = {}, {}, None
+    for grade, (heads, wage, hires) in grades.items():
+        terms = {
+            "initial": heads,
+            "attrition": 0.014,
+            "hire_cost": 1.5 * wage,
+            "max_hire": hires,
+            "max_dismiss": 0,
+        }
+        workers[grade] = (
+            terms | {"tasks": dict.fromkeys(filter(None, [grade, below]), 150)} | _overtime(wage, 0.08)
+        )
+        if below:
+            months = 9 if grade == "nurse" else 1
+            training[f"to {grade}"] = {
+                "from": below,
+                "to": grade,
+                "duration": months,
+                "cost": wage,
+                "max_start": 3,
+            }
+        below = grade
+    heads, wages, _ = np.array([*grades.values()]).T
+    tasks = {grade: {"shortage_cost": wage / 70} for grade, wage in zip(grades, wages, strict=True)}
+    tables = {"tasks": tasks, "workers": workers, "training": training, "budget": 1.1 * heads @ wages}
+    return tables, 150 * heads * _wave(30, 12, 0.06, [1, 1, 2, 2]), 0.06
+
+
+def vet_practice() -> tuple[dict, np.ndarray, float]:
+    """Eighteen people over 24 months, with hours that must all be covered."""
+    staff = {
+        "receptionist": ({"desk": 140}, 4, 2000),
+        "nurse": ({"ward": 135, "desk": 125}, 8, 2700),
+        "vet": ({"surgery": 120, "ward": 135}, 6, 5200),
+    }
+    workers = {
+        name: {
+            "tasks": tasks,
+            "initial": heads,
+            "attrition": 0.018,
+            "max_hire": 2,
+            "hire_cost": 2 * wage,
+            "dismiss_cost": 3 * wage,
+        }
+        | _overtime(wage, 0.12)
+        for name, (tasks, heads, wage) in staff.items()
+    }
+    training = {
+        "diploma": {"from": "receptionist", "to": "nurse", "duration": 4, "cost": 2000, "max_start": 1}
+    }
+    tables = {"tasks": ["desk", "ward", "surgery"], "workers": workers, "training": training}
+    return tables, [560, 980, 560] * _wave(24, 12, 0.1, [5, 6, 7]), 0.08
+
+
+def garage() -> tuple[dict, np.ndarray, float]:
+    """Fourteen people over 20 months, each in one bay for a whole month, at unequal rates."""
+    bays = {"service": 155, "body": 140, "electrics": 148}
+    terms = {"wage": 3100, "hire_cost": 3500, "dismiss_cost": 5500, "max_hire": 1, "max_dismiss": 1}
+    workers = {bay: terms | {"tasks": {bay: hours}, "initial": 4} for bay, hours in bays.items()}
+    skills = {"service": 135, "body": 110, "electrics": 125}
+    workers["master"] = terms | {"tasks": skills, "initial": 2, "wage": 3550, "max_hire": 0}
+    training = {
+        f"master from {bay}": {"from": bay, "to": "master", "duration": 3, "cost": 1800, "max_start": 1}
+        for bay in bays
+    }
+    tables = {"tasks": {bay: {"shortage_cost": 55} for bay in bays}, "workers": workers, "training": training}
+    return tables | {"assignment": "whole"}, 650 * _wave(20, 12, 0.2, [3, 0, 8]), 0.18
+
+
+# Each gives a problem's tables, its forecast, and the forecast's typical error.
+WORKFORCES: dict[str, Callable[[], tuple[dict, np.ndarray, float]]] = {
+    make.__name__.replace("_", " "): make for make in (helpdesk, depots, care_homes, vet_practice, garage)
+}
+
+
+def realistic(name: str, seed: int = 0, scenarios: int = 1, periods: int | None = None) -> Problem:
+    tables, forecast, spread = WORKFORCES[name]()
+    demand = jaxmpp.make_scenarios(
+        forecast=forecast[:periods], count=scenarios, spread=spread, persistence=0.7, seed=seed
+    )
+    demand[:, 0] = forecast[0]  # the present is known
+    return Problem(**tables, demand=np.rint(demand))

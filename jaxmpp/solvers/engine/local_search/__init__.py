@@ -1,0 +1,1 @@
+"""Whole plans where time is shared: round the relaxation, then anneal the staffing decisions."""

@@ -1,0 +1,133 @@
+"""The search on shared time: its parts against HiGHS and the model, and its plans on realistic workforces."""
+
+import jax
+import numpy as np
+import pytest
+from random_problems import RECIPES, draw, highs_optimum
+from workforces import realistic
+
+import jaxmpp
+from jaxmpp.model.program import build_program
+from jaxmpp.solvers.engine.batching import sizing
+from jaxmpp.solvers.engine.form.reduction import reduce_program
+from jaxmpp.solvers.engine.local_search import annealing, strategy
+from jaxmpp.solvers.engine.local_search.job import build_job, costed, replay
+from jaxmpp.solvers.engine.local_search.moves import Move
+from jaxmpp.solvers.engine.local_search.time_sharing import cut, share_time
+from jaxmpp.solvers.highs.solver import model_of
+
+pytestmark = pytest.mark.usefixtures("float64")
+
+
+def job_of(problem):
+    program = build_program(problem)
+    return sizing.cast(build_job(problem, program, reduce_program(problem.layout, program)), np.float64)
+
+
+@jax.jit
+def shared_out(job, demand, decisions):
+    staffing = replay(job, demand, decisions)
+    shares = share_time(job.sharing, staffing.load, job.sharing.shortage_cost)
+    return costed(job, decisions, staffing, shares), staffing, cut(job.sharing, shares.duals)
+
+
+def test_time_is_shared_as_highs_shares_it_and_each_cut_touches_the_cost():
+    compared = 0
+    for seed in range(24):
+        problem = draw(RECIPES["every key"], seed)
+        problem = problem.replace(
+            shortage_cost=4 * problem.wage.max() + 1, max_dismiss_share=1, max_start_share=1
+        )
+        job, program, demand = job_of(problem), build_program(problem), problem.demand[0]
+        found, staffing, (slope, constant) = jax.device_get(shared_out(job, demand, 0 * job.decision_cost))
+        highs = model_of(program.pinned(jaxmpp.Plan(problem), problem.periods), program.rhs_for(demand), True)
+        highs.run()
+        if highs.getInfo().primal_solution_status != 2:
+            assert found.cost == np.inf
+            continue
+        compared += 1
+        assert found.cost * program.cost_unit == pytest.approx(highs.getObjectiveValue(), rel=1e-5)
+        drivers = np.concatenate(staffing.load)
+        assert ((slope * drivers).sum(0) + constant).sum() == pytest.approx(
+            found.cost - staffing.cost, abs=1e-3
+        )
+    assert compared > 10
+
+
+def test_a_moves_effects_are_those_of_the_models_own_replay():
+    problem, random = draw(RECIPES["every key"], 3), np.random.default_rng(0)
+    job = jax.tree.map(jax.numpy.asarray, job_of(problem))
+    (controls, decisions), drivers = job.decision_cost.shape, len(job.driver) + 1
+    slope = jax.numpy.asarray(random.normal(size=(drivers, 2, 1, problem.periods)))
+    land = annealing.Landscape(job.effects, slope, job.driver, job.group, job.wage.T, 0)
+    before = shared_out(job, problem.demand[0], plan := 0 * job.decision_cost)[1]
+    change_of = jax.jit(lambda move: annealing._change(land, move, True))
+    for _ in range(30):
+        move = Move(
+            random.choice(controls, 2, False),
+            random.integers(decisions, size=(2, 2)),
+            random.normal(size=(2, 2)),
+        )
+        moved = plan.at[move.control[:, None], move.period].add(move.people)
+        after, change = shared_out(job, problem.demand[0], moved)[1], change_of(move)
+        np.testing.assert_allclose(
+            change.headcount, after.standing.headcount - before.standing.headcount, atol=1e-9
+        )
+        np.testing.assert_allclose(change.limits, after.standing.limits - before.standing.limits, atol=1e-9)
+        loads = np.concatenate(after.load) - np.concatenate(before.load)
+        np.testing.assert_allclose(change.cuts, (slope * loads[:, None]).sum(0), atol=1e-9)
+        spent = (job.decision_cost * moved).sum() + (job.wage.T * change.headcount).sum()
+        assert (job.effects.cost * moved).sum() == pytest.approx(spent)
+
+
+@pytest.mark.parametrize(
+    ("name", "mean_gap"), [("care homes", 0.002), ("vet practice", 0.035), ("garage", 0.006)]
+)
+def test_realistic_workforces(name, mean_gap):
+    problem = realistic(name, scenarios=12)
+    solution = jaxmpp.solve(problem, method="jax")
+    assert solution.has_plan.all()
+    assert solution.gap.mean() < mean_gap
+    assert solution.gap.max() < 3 * mean_gap
+    backward = jaxmpp.solve(problem, problem.demand[:2:-1], method="jax")
+    np.testing.assert_array_equal(backward.cost, solution.cost[:2:-1])
+
+
+def test_a_hedge_of_a_small_team():
+    problem = realistic("vet practice", scenarios=12)
+    hedge = jaxmpp.hedge(problem, commit=4, method="jax", compare=False)
+    assert hedge.gap < 0.05
+    assert (hedge.scenarios.plan.hire[:, :4] == hedge.plan.hire[:4]).all()
+
+
+@pytest.mark.parametrize("wages", [3, 300, 300_000])
+def test_a_dear_shortage(wages):
+    """Period 1 is short whatever is done, while the later ones need not be."""
+    problem = realistic("vet practice")
+    demand = problem.demand[0] * np.where(np.arange(24) == 1, 1.6, 1)[:, None]
+    problem = problem.replace(shortage_cost=wages * 3000 / 130).with_demand(demand)
+    relaxation = highs_optimum(problem, demand, relax=True)
+    assert jaxmpp.relaxed_cost(problem, demand) == pytest.approx(relaxation, rel=1e-6)
+    solution = jaxmpp.solve(problem, method="jax")
+    assert relaxation * 0.999 <= solution.bound[0] <= solution.cost[0] <= relaxation * 1.04
+
+
+def test_the_pump_takes_groups_that_are_too_large_for_a_tableau(monkeypatch):
+    monkeypatch.setattr(strategy, "_LARGEST_TABLEAU", 0)
+    problem = draw(RECIPES["hours"], 1)
+    optimum = np.array([highs_optimum(problem, demand) for demand in problem.demand])
+    solution = jaxmpp.solve(problem, method="jax")
+    np.testing.assert_allclose(np.nan_to_num(solution.cost, nan=np.inf), optimum, rtol=0.05)
+
+
+def test_the_search_is_traceable_and_lowers_for_cuda():
+    problem = draw(RECIPES["hours"], 1)
+    traced = jax.jit(jax.vmap(lambda demand: jaxmpp.solve_traced(problem, demand)))
+    optimum = np.array([highs_optimum(problem, demand) for demand in problem.demand])
+    solution = traced(problem.demand)
+    np.testing.assert_allclose(np.nan_to_num(solution.cost, nan=np.inf), optimum, rtol=0.01)
+    assert (solution.bound <= optimum * (1 + 1e-9)).all()
+    module = jax.export.export(traced, platforms=["cuda"])(problem.demand).mlir_module()
+    assert "stablehlo.while" in module and not any(
+        "callback" in line and "custom_call" in line for line in module.splitlines()
+    )
