@@ -22,6 +22,8 @@ MAX_SIZES = {
 MAX_NUMBER = 1e15
 # How far a rule may be passed, in its own unit, beyond the rounding error of the amounts compared.
 TOLERANCE = 5e-7
+# What rounding to whole people forgives: well inside that.
+SLIVER = TOLERANCE / 5
 
 
 @dataclass(frozen=True)

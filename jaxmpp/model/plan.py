@@ -110,3 +110,14 @@ class Trajectory(eqx.Module):
     @property
     def trainees(self) -> Float[Values, "*scenario period course"]:
         return route(self.stages, self.layout.stage_course)
+
+
+def decisions_of(plan: Plan | Trajectory) -> Float[Values, "*scenario decision control"]:
+    """Hires, dismissals and course starts, side by side."""
+    return namespace(plan).concatenate([getattr(plan, kind) for kind in STAFFING], -1)
+
+
+def plan_of(problem: Problem, decisions: Float[Values, "*scenario decision control"], **rest: Any) -> Plan:
+    workers = len(problem.workers)
+    hire, dismiss, train = namespace(decisions).split(decisions, [workers, 2 * workers], -1)
+    return Plan(problem, hire=hire, dismiss=dismiss, train=train, **rest)

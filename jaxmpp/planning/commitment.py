@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmpp.model import Plan, Problem
-from jaxmpp.model.plan import STAFFING
-
 Decisions = Float[np.ndarray, "committed control"]
 
 _MOST_TRIALS = 24
@@ -24,18 +21,6 @@ class Score(NamedTuple):
     people_short: float  # in the scenarios that are left without a plan
     objective: float
     bound: float  # on the objective after these decisions
-
-
-def decisions_of(plan: Plan, commit: int) -> Decisions:
-    return np.concatenate([getattr(plan, kind)[:commit] for kind in STAFFING], -1)
-
-
-def plan_of(problem: Problem, decisions: Decisions) -> Plan:
-    workers = len(problem.workers)
-    tables = np.split(
-        np.pad(decisions, ((0, problem.periods - 1 - len(decisions)), (0, 0))), [workers, 2 * workers], 1
-    )
-    return Plan(problem, **dict(zip(STAFFING, tables, strict=True)))
 
 
 def _rounded(relaxed: Decisions, lift: float) -> Decisions:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import equinox as eqx
@@ -141,6 +142,9 @@ class Examiner:
         self.main, self._restrict = engine, restrict
         self.lenient, self.program = self._shortfall_program(engine.problem)
         self._engine = self._engine_on(self.lenient, self.program)
+        self._without = lru_cache(4 * _MOST_TRIED)(
+            lambda limit: self._engine_on(*self._shortfall_program(_eased(engine.problem, *limit)))
+        )
 
     def _shortfall_program(self, problem: Problem) -> tuple[Problem, Program]:
         lenient, program = shortfall_program(problem)
@@ -182,8 +186,7 @@ class Examiner:
             if not self.main.options.seconds_left:
                 break
             rows = np.array([s for s, own in enumerate(suspects) if limit in own])
-            engine = self._engine_on(*self._shortfall_program(_eased(self.main.problem, *limit)))
-            eased = engine.solve(demand[rows])
+            eased = self._without(limit).solve(demand[rows])
             short, bound = self._people_short(eased), answer.bound[rows] * _CLEARLY
             # Under the old bound is proof. Where whole people keep the two apart, both must fall.
             both_fall = (short < self._people_short(answer)[rows] * _CLEARLY) & (eased.bound < bound - 0.05)

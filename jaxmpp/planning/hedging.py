@@ -11,12 +11,12 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem, simulate
 from jaxmpp.model.fingerprint import fingerprints
 from jaxmpp.model.keys import check_size
-from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.plan import STAFFING, decisions_of, plan_of
 from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.units import output_units
 from jaxmpp.planning import hosts
-from jaxmpp.planning.commitment import Decisions, Score, decisions_of, improve, plan_of
+from jaxmpp.planning.commitment import Decisions, Score, improve
 from jaxmpp.planning.evaluation import committed_periods, continuations
 from jaxmpp.planning.incumbents import Claims, Incumbents
 from jaxmpp.planning.methods import Solver
@@ -24,8 +24,10 @@ from jaxmpp.planning.solving import concrete_problem, solve_all
 from jaxmpp.results.outcomes import Hedge
 from jaxmpp.results.solution import Diagnosis, Solution, relative_gap, statuses
 from jaxmpp.solvers.engine.engine import Engine
-from jaxmpp.solvers.engine.joint import JointSearch
-from jaxmpp.solvers.engine.risk import Risk
+from jaxmpp.solvers.engine.joint.diving import dive
+from jaxmpp.solvers.engine.joint.risk import Risk
+from jaxmpp.solvers.engine.joint.rounds import JointRounds
+from jaxmpp.solvers.engine.joint.search import search
 from jaxmpp.solvers.highs.extensive import extensive_form
 from jaxmpp.solvers.highs.fallback import Fallback, Incumbent
 from jaxmpp.solvers.options import Options, is_number
@@ -98,32 +100,32 @@ class _Hedger:
         limit = self.options.time_limit
         options = replace(self.options, time_limit=limit and _JOINT_SHARE * limit)
         engine = Engine(self.problem, self.program, options)
-        search = JointSearch(engine, self.problem.demand, self.commit, self.risk)
-        found = search.run()
+        joint = JointRounds(engine, self.problem.demand, self.commit, self.risk)
+        found = search(joint)
         self.claims.add("jax", found.bound)
         scored = [self._scored(found.plans)]
         if np.isnan(self.objective) and self.options.seconds_left:
             lenient = Engine(*shortfall_program(self.problem), self.options, engine)
-            least = JointSearch(
-                lenient, self.problem.demand, self.commit, self.risk._replace(level=0.0)
-            ).run()
+            least = search(
+                JointRounds(lenient, self.problem.demand, self.commit, self.risk._replace(level=0.0))
+            )
             if least.bound > least.forgiven:
                 self.claims.add("jax", inf)
                 return
             scored.append(self._scored(least.plans))
         if 0 < self.commit < self.problem.periods - 1 and not self.options.relax:
-            relaxed = decisions_of(found.relaxed, self.commit)
-            guesses = (decisions_of(guess(), self.commit) for guess in (lambda: found.relaxed, search.dive))
-            improve(
-                scored,
-                relaxed,
-                guesses,
-                lambda new: self.consider(plan_of(self.problem, new), None, "jax"),
-                self._is_settled,
-            )
+            guesses = (self._committed(guess()) for guess in (lambda: found.relaxed, lambda: dive(joint)))
+            improve(scored, self._committed(found.relaxed), guesses, self._score, self._is_settled)
+
+    def _committed(self, plan: Plan) -> Decisions:
+        return decisions_of(plan)[: self.commit]
+
+    def _score(self, decisions: Decisions) -> Score:
+        later = (0, self.problem.periods - 1 - self.commit), (0, 0)
+        return self.consider(plan_of(self.problem, np.pad(decisions, later)), None, "jax")
 
     def _scored(self, plans: Plan) -> tuple[Score, Decisions]:
-        return self.consider(plans[0], plans, "jax"), decisions_of(plans[0], self.commit)
+        return self.consider(plans[0], plans, "jax"), self._committed(plans[0])
 
     def run_highs(self) -> None:
         joint, columns = extensive_form(self.program, self.problem.demand, self.commit, *self.risk)
@@ -194,11 +196,12 @@ def hedge(
     check_size("decisions in one hedge", len(problem.demand) * problem.size)
 
     check_assignable(problem, relax)
-    call = fingerprints(problem) | options.identity()
-    call["the hedge's options"] = commit, cvar, risk.probability.tobytes(), compare
+    own = options.identity() | {"the hedge's options": (commit, cvar, risk.probability.tobytes(), compare)}
     # The joint search runs on one device, and its decisions must be the same for all.
     alone = replace(options, alone=True)
-    return hosts.from_first(call, lambda: _hedge(problem, commit, risk, cvar, compare, alone))
+    return hosts.from_first(
+        lambda: fingerprints(problem) | own, lambda: _hedge(problem, commit, risk, cvar, compare, alone)
+    )
 
 
 def _hedge(

@@ -107,10 +107,10 @@ def in_order(
         raise
 
 
-def from_first(call: Mapping[str, Any], work: Callable[[], Item]) -> Item:
+def from_first(call: Callable[[], Mapping[str, Any]], work: Callable[[], Item]) -> Item:
     """The result of work that the first process does for all."""
     if jax.process_count() == 1:
         return work()
-    agree(call, None)
+    agree(call(), None)
     (result,) = in_order(lambda _: _in_background(work), [0], 1)
     return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmpp.model import Problem, rules
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
 from jaxmpp.report.figures.digest import Digest
@@ -32,8 +32,7 @@ def actions_in(digest: Digest, period: int) -> Iterator[Action]:
 
 
 def active_periods(digest: Digest) -> list[int]:
-    moves = np.concatenate([getattr(digest.mean, kind) for kind in STAFFING], -1)
-    return np.flatnonzero((moves > NEGLIGIBLE).any(-1)).tolist()
+    return np.flatnonzero((decisions_of(digest.mean) > NEGLIGIBLE).any(-1)).tolist()
 
 
 def action_name(problem: Problem, kind: str, entity: int) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
 from jaxmpp.model import Problem, Trajectory, simulate
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.report import wording
 from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.solution import Solution
@@ -46,7 +46,7 @@ def _grid(problem: Problem, path: Trajectory, kinds: tuple[str, ...], periods: i
 
 def _next_steps(problem: Problem, path: Trajectory, periods: int) -> None:
     verbs = {"hire": "hire {} {}", "dismiss": "dismiss {} {}", "train": "start {} on {}"}
-    busy = np.concatenate([getattr(path, kind)[:periods] for kind in STAFFING], 1) >= wording.NEGLIGIBLE
+    busy = decisions_of(path)[:periods] >= wording.NEGLIGIBLE
     terminal.heading("First steps")
     for period in np.flatnonzero(busy.any(1))[:_NEXT_PERIODS]:
         steps = [

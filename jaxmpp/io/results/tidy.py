@@ -7,7 +7,7 @@ import pyarrow as pa
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem, rules
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.results.outcomes import HEDGE_FIGURES, Evaluation, Hedge, Result, scenarios_of
 from jaxmpp.results.solution import Solution
 
@@ -94,7 +94,7 @@ def tidy_tables(result: Result) -> dict[str, pa.Table]:
     problem, path, layout = solution.problem, solution.trajectory, solution.problem.layout
     planned = solution.has_plan[:, None, None]
 
-    moves = np.concatenate([getattr(path, kind) for kind in STAFFING], -1)
+    moves = decisions_of(path)
     movers = [(kind, name) for kind in STAFFING for name in layout.names(AXES[kind])]
     actions = {"action": [kind for kind, _ in movers], "name": [name for _, name in movers]}
     skills = {

@@ -99,9 +99,9 @@ class Engine:
         form, steps = self.form.for_lanes(rhs), found.rounds.astype(int) * round_steps(self.form)
         terms = lagrangian_terms(form, y, rhs)
         bound = certify(form, y, rhs, terms=terms) * form.cost_unit
-        plan, cost = self.readout.plan(found.x), np.full(len(demand), np.nan)
+        plan, cost = Plan(self.problem), np.full(len(demand), np.nan)
         if not form.relaxation_only:
-            plan, cost = self._verified(plan, found.cost, demand)
+            plan, cost = self._verified(self.readout.plan(found.x), found.cost, demand)
         optimum = np.fmin(cost, found.ceiling * form.cost_unit)
         converged = abs(optimum - bound) <= 2 * max(self.options.gap, 1e-3) * optimum
         return Answer(plan, cost, bound, y, self.readout.prices(y, terms[0], form.pairs), converged, steps)

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import Values, namespace
-from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.plan import decisions_of
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.batching.queue import Results
@@ -55,7 +55,7 @@ class Readout:
     ) -> tuple[Start, Found, Values]:
         """What the local search needs: the relaxation's optimum, no plan yet, and the bound in wages."""
         xp, form, relaxed = namespace(found), self.form, self.plan(found.x, fractional=True)
-        decisions = xp.concatenate([getattr(relaxed, kind) for kind in STAFFING], -1).swapaxes(-1, -2)
+        decisions = decisions_of(relaxed).mT
         headcount = form.columns.headcount.table(found.x)
         prices = xp.maximum(form.rows.demand.table(found.y * form.row_scale.T), 0) * output_units(
             self.problem

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxmpp.model.arrays import Values, namespace
-from jaxmpp.solvers.engine.form.lanes import choose
+from jaxmpp.model.arrays import Values
+from jaxmpp.solvers.engine.form.lanes import choose, smaller
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import estimate
-from jaxmpp.solvers.engine.relaxation.pdhg import Point, first_penalty, rebalanced, rescaled
+from jaxmpp.solvers.engine.relaxation.pdhg import Point, first_penalty, first_point, rebalanced, rescaled
 from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Candidate,
     Count,
@@ -65,8 +65,9 @@ class Search(NamedTuple):
 
 def begin(form: Form, rhs: Float[Values, "row lane"], start: Point | None) -> Search:
     pump, penalty = idle_pump(form, rhs), first_penalty(form, rhs)
-    origin, none = Point(pump.target, namespace(rhs).zeros_like(rhs)), 0 * penalty
-    counters = Counters(none + jnp.inf, none - 1, none, penalty, penalty / 2, *[none] * 5)
+    origin, none = first_point(form, rhs), 0 * penalty
+    stiff = smaller(penalty * form.staffing.stiffness, MOST_PENALTY)
+    counters = Counters(none + jnp.inf, none - 1, none, stiff, penalty / 2, *[none] * 5)
     return Search(origin if start is None else start, origin, origin, pump, rhs, counters)
 
 

@@ -12,6 +12,8 @@ from jaxmpp.model.units import money_unit
 from jaxmpp.solvers.engine.form.reduction import Reduction
 from jaxmpp.solvers.engine.form.sparse import Sparse, sparse
 
+_USUAL_DECISION = 2.5  # wages
+
 
 class Staffing(NamedTuple):
     staying: Float[Values, "decision worker 1"]  # 1 - attrition
@@ -27,6 +29,14 @@ class Staffing(NamedTuple):
     splitter_back: Sparse  # headcount <- its balance row
     shared_start: Sparse  # row of max_start_share <- the start that it limits
     reinforce: Sparse  # headcount and assignment <- the demand row that each is first in line to cover
+    stiffness: Float[Values, ""]  # how much higher than usual the iteration's penalty starts
+
+
+def _stiffness(program: Program) -> Float[Values, ""]:
+    """Where decisions are dear, costates are large and headcounts move little."""
+    xp, decisions = namespace(program.cost, program.upper), slice(program.columns["headcount"].start)
+    allowed, wages = program.upper[decisions] > 0, xp.minimum(program.cost[decisions] / program.cost_unit, 10)
+    return xp.clip(((wages * allowed).sum() / xp.maximum(allowed.sum(), 1) / _USUAL_DECISION) ** 3, 1, 30)
 
 
 def build_staffing(
@@ -77,4 +87,5 @@ def build_staffing(
             (first * per_worker / scale[demand_rows]).ravel(),
             columns.assign.stop - columns.headcount.start,
         ),
+        stiffness=_stiffness(program),
     )

@@ -116,7 +116,10 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         in_float32(job.head_limits[1] - job.head_limits[0]).T,
     )
     limits, periods = (job.effects.lower, job.effects.upper), len(start.demand)
-    rounded = round_running_totals(job.problem, limits, job.head_limits, start.decisions, start.headcount)
+
+    def rounded() -> Array:
+        fresh = round_running_totals(job.problem, limits, job.head_limits, start.decisions, start.headcount)
+        return jnp.where(jnp.isnan(best.decisions), fresh, best.decisions)
 
     def one_round(carry: tuple) -> tuple:
         number, _, plan, cuts, margin, best, annealed = carry
@@ -148,7 +151,8 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         plan, cuts = lax.cond(goes_on, improved, lambda: (plan, cuts)) if periods > 1 else (plan, cuts)
         return number + 1, goes_on, plan, cuts, margin, best, annealed + (is_open & (number >= _PROBES))
 
-    plan = in_float32(jnp.where(jnp.isnan(best.decisions), rounded, best.decisions))
+    is_first = lax.pmax(jnp.isnan(best.decisions[:, :1]).any().astype(jnp.int32), SCENARIOS) > 0
+    plan = in_float32(lax.cond(is_first, rounded, lambda: best.decisions))
     carry = (
         jnp.int32(0),
         jnp.bool_(True),

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace
 from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.plan import plan_of
 from jaxmpp.model.problem import anonymous
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import output_units, tolerance, units
@@ -87,13 +88,7 @@ class Found(NamedTuple):
     cost: Float[Values, "*scenario"]  # infinite if the plan breaks a rule
 
     def plan(self, problem: Problem) -> Plan:
-        return _plan(problem, self.decisions, assign=self.assign, overtime=self.overtime)
-
-
-def _plan(problem: Problem, decisions: Values, **rest: Values) -> Plan:
-    workers = len(problem.workers)
-    hire, dismiss, train = namespace(decisions).split(decisions.swapaxes(-1, -2), [workers, 2 * workers], -1)
-    return Plan(problem, hire=hire, dismiss=dismiss, train=train, **rest)
+        return plan_of(problem, self.decisions.mT, assign=self.assign, overtime=self.overtime)
 
 
 class Staffing(NamedTuple):
@@ -105,7 +100,7 @@ class Staffing(NamedTuple):
 def replay(job: SearchJob, demand: Array, decisions: Array) -> Staffing:
     """The model's own rules, on a plan in which nobody is assigned yet."""
     problem, groups, (least, most) = job.problem, job.sharing.groups, job.head_limits
-    path, eps = simulate(problem, _plan(problem, decisions)), jnp.finfo(demand.dtype).eps
+    path, eps = simulate(problem, plan_of(problem, decisions.mT)), jnp.finfo(demand.dtype).eps
     keeps = (jnp.maximum(least - path.headcount, path.headcount - most) <= TOLERANCE / 2).all()
     limits, with_spare = [demand[:, :0]], {}
     for key, rule in rules.constraints(problem, path, demand).items():

@@ -8,10 +8,9 @@ from jaxtyping import Array, Float
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import route
 from jaxmpp.model.dynamics import Moves, State, step
-from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.keys import SLIVER
 from jaxmpp.model.rules import share_limit
 
-_SLIVER = TOLERANCE / 5
 _AT_LIMIT = 0.05  # people; the relaxation is not exact
 
 
@@ -27,7 +26,7 @@ def _stand_ins(problem: Problem) -> Float[Array, "worker worker"]:
 
 
 def _within_share(upper: Array, headcount: Array, share: Array | None) -> Array:
-    return upper if share is None else jnp.minimum(upper, jnp.floor(share_limit(headcount, share) + _SLIVER))
+    return upper if share is None else jnp.minimum(upper, jnp.floor(share_limit(headcount, share) + SLIVER))
 
 
 def round_running_totals(
@@ -56,7 +55,7 @@ def round_running_totals(
         # Those who are hired now can be sent on at once.
         most_hires = jnp.minimum(upper.hire, jnp.rint(relaxed.hire) + 1)
         unaided = step(layout, state, fixed._replace(hire=most_hires, train=train)).headcount
-        lacking = route(jnp.maximum(jnp.ceil(least - unaided - _SLIVER), 0), origin.T)
+        lacking = route(jnp.maximum(jnp.ceil(least - unaided - SLIVER), 0), origin.T)
         train -= jnp.clip(lacking - route(train - lower.train, earlier), 0, train - lower.train)
 
         dismissals = jnp.maximum(_within_share(upper.dismiss, state.headcount, shares[0]) - lower.dismiss, 0)
@@ -66,8 +65,8 @@ def round_running_totals(
         usual_least += jnp.where((relaxed.hire > upper.hire - _AT_LIMIT) & (usual_least == 0), hires, 0)
         aim = wanted + route(jnp.maximum(wanted - state.headcount - usual_most, 0), stand_ins)
         net = jnp.clip(jnp.floor(aim + 0.5 - state.headcount), usual_least, usual_most)
-        net = jnp.minimum(net, jnp.floor(most - state.headcount + _SLIVER))
-        net = jnp.clip(jnp.maximum(net, jnp.ceil(least - state.headcount - _SLIVER)), -dismissals, hires)
+        net = jnp.minimum(net, jnp.floor(most - state.headcount + SLIVER))
+        net = jnp.clip(jnp.maximum(net, jnp.ceil(least - state.headcount - SLIVER)), -dismissals, hires)
 
         # Starts that were missed are made up only while their people still wait in the type that they leave.
         waiting = route(jnp.maximum(state.headcount + net - wanted, 0), origin.T)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmpp.model.arrays import Values
+from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.solvers.engine.form.lanes import clip, in_float32, larger, stored, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.form.sparse import product
@@ -19,6 +19,7 @@ Pool = Callable[[Float[Array, "column lane"]], Float[Array, "column lane"]]
 # A bound converges fastest with the penalty below the ratio of distances; a relaxed plan, at the ratio.
 _LEAN = 0.6
 _USUAL_PRICE = 4.0  # wages
+_STIFF = 4.0
 
 
 class Point(NamedTuple):
@@ -126,6 +127,18 @@ def iterate(
     steps = round_steps(form)
     x, y = jax.lax.fori_loop(0, steps, lambda step, carry: advance(jnp.int32(step), carry), start)
     return plain_step(form, Point(anchored(x, start.x, jnp.int32(steps)), y), rhs, penalty, pull, pool)
+
+
+def first_point(form: Form, rhs: Float[Values, "row lane"]) -> Point:
+    """The initial workforce, spread over its tasks; or nobody, which is quicker for the paper's model."""
+    xp, heads, staffing = namespace(form, rhs), form.columns.headcount, form.staffing
+    x = xp.zeros_like(form.cost)
+    present = xp.tile(form.lower[heads.start : heads.start + heads.entities], (heads.periods, 1))
+    present = present * (form.relaxation_only | (staffing.stiffness > _STIFF))
+    tasks = staffing.team @ xp.ones_like(x[form.columns.assign.span])
+    assign = staffing.member @ (staffing.splitter @ present / tasks)
+    x = xp.concatenate([x[: heads.start], present, assign, x[form.columns.assign.stop :]])
+    return Point(xp.repeat(x, rhs.shape[1], 1).astype(rhs.dtype), xp.zeros_like(rhs))
 
 
 def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:

@@ -7,15 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmpp.model.arrays import scan
-from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.keys import SLIVER
 from jaxmpp.model.program import Block
 from jaxmpp.model.rules import share_limit
 from jaxmpp.solvers.engine.form.lanes import clip, flat, larger, smaller, table
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Pool, unpooled
-
-# What rounding forgives: well inside the verifier's tolerance.
-SLIVER = TOLERANCE / 5
 
 Lanes = Float[Array, "variable lane"]
 Series = Float[Array, "decision worker lane"]

@@ -1,0 +1,1 @@
+"""The engine on scenarios that share their early decisions: all lanes together are one program."""
