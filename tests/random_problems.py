@@ -11,6 +11,8 @@ from jaxmpp.model.verify import verify
 from jaxmpp.solvers.highs import build_model
 
 WORKER_KEYS = ("attrition", "leavers", "min_headcount", "max_headcount", "max_dismiss_share", "max_overtime")
+COURSE_KEYS = ("stages", "course_attrition", "pass_rate", "classes")
+CARRY_KEYS = ("backlog", "stock")
 ALL_KEYS = (
     *WORKER_KEYS,
     "rates",
@@ -25,7 +27,7 @@ ALL_KEYS = (
 class Recipe(NamedTuple):
     periods: int
     skills: tuple  # for each type, its tasks
-    courses: tuple = ()  # (from or None, to, duration)
+    courses: tuple = ()  # (from or None, to or None, duration)
     keys: tuple = ()
     assignment: str | None = None
 
@@ -45,8 +47,77 @@ RECIPES = {
     "whole people with overtime": Recipe(
         4, ((0,), (0, 1)), ((0, 1, 1),), ("max_overtime", "budget", "max_dismiss_share", "rates"), "whole"
     ),
+    "classes, losses and rules": Recipe(
+        6,
+        ((0,), (0, 1)),
+        ((None, 0, 2), (0, 1, 0), (1, 0, 0), (None, None, 2)),
+        (*COURSE_KEYS, "availability", "rules", "trainee_output", "max_overtime", "budget", "shortage_cost"),
+    ),
+    "whole people in classes": Recipe(
+        5, ((0,), (0, 1)), ((None, 0, 2), (0, 1, 1)), ("classes", "stages", "rules", "shortage_cost")
+    ),
+    "carried work and all else": Recipe(
+        5,
+        ((0,), (0, 1)),
+        ((None, 0, 2), (0, 1, 0)),
+        (
+            *CARRY_KEYS,
+            *COURSE_KEYS,
+            "availability",
+            "rules",
+            "rates",
+            "max_overtime",
+            "budget",
+            "shortage_cost",
+        ),
+    ),
 }
 TINY = Recipe(3, ((0,), (0, 1)), ((0, 1, 0),))
+TINY_CLASSES = TINY._replace(keys=("classes", "rules"))
+
+
+def _course_keys(course, uses, random, costs, tasks):
+    if uses("stages") and course["duration"] > 1:
+        first = {"periods": 1} | costs(wage=(0, 1))
+        rest = {"periods": course.pop("duration") - 1}
+        first |= {"attrition": round(random.uniform(0, 0.4), 2)} if uses("course_attrition") else {}
+        rest |= {"output": {tasks[-1]: round(random.uniform(0, 1), 1)}} if uses("trainee_output") else {}
+        course["stages"] = [first, rest]
+    if uses("course_attrition"):
+        course["attrition"] = round(random.uniform(0, 0.2), 2)
+    if uses("pass_rate") and "to" in course:
+        course["pass_rate"] = random.choice([0.25, 0.6, 0.9, 1])
+        course |= {"failed_to": course["from"]} if course.get("from") == "type0" else {}
+    if uses("classes") and "to" in course:
+        size = int(random.integers(2, 5))
+        course |= {"class_size": size, "min_class_size": int(random.integers(0, size + 1))}
+        course |= costs(class_cost=(0, 2))
+
+
+def _carry_keys(uses, random, costs, series):
+    task = {}
+    if uses("backlog"):
+        task |= costs(backlog_cost=(0.2, 2)) | {"initial_backlog": round(random.uniform(0, 1), 1)}
+        task["max_backlog"] = series(0, 4, 0) if random.random() < 0.7 else np.inf
+    if uses("stock"):
+        task |= costs(stock_cost=(0, 1)) | {"initial_stock": round(random.uniform(0, 2), 1)}
+        task |= {
+            "min_stock": series(0, 0.6, 0),
+            "max_stock": series(1, 5) if random.random() < 0.7 else np.inf,
+        }
+    return task
+
+
+def _rules(recipe, random, series):
+    """Each has a limit that is sometimes far off, and weights of either sign."""
+    rules = {
+        "span": {"headcount": {"type0": 1, "type1": -int(random.integers(1, 4))}, "at_most": series(0, 3, 0)},
+        "places": {"train": {"course0": 1}, "hire": {"type0": 1, "type1": 2}, "at_most": series(1, 6, 0)},
+        "pipeline": {"trainees": {"course0": 1}, "dismiss": {"type1": -1}, "at_least": series(-3, 0.7, 0)},
+    }
+    if "max_overtime" in recipe.keys:
+        rules["rest"] = {"overtime": {"type0": 1, "type1": 1.5}, "at_most": series(0, 1.5)}
+    return rules
 
 
 def draw(recipe, seed, scenarios=6, most=None):
@@ -86,9 +157,11 @@ def draw(recipe, seed, scenarios=6, most=None):
         worker |= sometimes(number == 0, attrition=series(0, 0.2), leavers=series(0, 0.7, 0))
         worker |= sometimes(number == 0, min_headcount=series(0, 2, 0), max_headcount=series(5, 9, 0))
         worker |= sometimes(number == 0, max_dismiss_share=series(0.1, 0.6), max_overtime=series(0, 0.5))
+        worker |= {"availability": series(0.6, 1.1)} if uses("availability") else {}
         workers[f"type{number}"] = worker
     for number, (origin, destination, duration) in enumerate(recipe.courses):
-        course = {"to": f"type{destination}", "duration": duration} | costs(cost=(0, 1)) | limits("max_start")
+        course = {"duration": duration} | costs(cost=(0, 1)) | limits("max_start")
+        course |= {} if destination is None else {"to": f"type{destination}"}
         course["in_progress"] = random.integers(0, 2, duration).tolist()
         if origin is not None:
             course |= {"from": f"type{origin}"} | sometimes(True, max_start_share=series(0.2, 0.8))
@@ -96,17 +169,23 @@ def draw(recipe, seed, scenarios=6, most=None):
             course |= costs(wage=(0.3, 1))
         if uses("trainee_output"):
             course["output"] = {tasks[0]: round(random.uniform(-0.4, 0.5), 1)}
+        _course_keys(course, uses, random, costs, tasks)
         training[f"course{number}"] = course
 
     demand = random.uniform(0, 3 if most else 5, (scenarios, periods, len(tasks)))
     demand[:, 0] *= 0.4
     demand[-1, random.integers(periods), 0] += 30
     return jaxmpp.Problem(
-        tasks={task: sometimes(task == tasks[-1], shortage_cost=unit * 5) for task in tasks},
+        tasks={
+            task: sometimes(task == tasks[-1], shortage_cost=unit * 5)
+            | _carry_keys(uses, random, costs, series)
+            for task in tasks
+        },
         workers=workers,
         training=training,
         demand=demand if random.random() < 0.5 else np.rint(demand),
         assignment=recipe.assignment,
+        rules=_rules(recipe, random, series) if uses("rules") else None,
         budget=unit * random.uniform(15, 40) if uses("budget") else None,
     )
 
@@ -121,8 +200,9 @@ def highs_optimum(problem, demand, relax=False):
 
 
 def enumerated_optimum(problem, demand):
-    """Tries every plan of a TINY problem with limits of one, by replay alone."""
-    moves = np.array(list(itertools.product([0.0, 1.0], repeat=10))).reshape(-1, 2, 5)
+    """Tries every plan of a TINY problem with one hire and dismissal at most, by replay alone."""
+    period = [range(2)] * 4 + [range(int(problem.max_start.max()) + 1)]
+    moves = np.array(list(itertools.product(*period, *period)), float).reshape(-1, 2, 5)
     staffing = {"hire": moves[..., :2], "dismiss": moves[..., 2:4], "train": moves[..., 4:]}
     heads = jaxmpp.simulate(problem, jaxmpp.Plan(problem, **staffing)).headcount
     # Assignments cost nothing, so the generalists who are not needed on the first task take the second.

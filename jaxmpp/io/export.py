@@ -30,7 +30,8 @@ def _words(names: Sequence[str], axis: str) -> list[str]:
 
 def _names(layout: Layout, blocks: Mapping[str, Block]) -> Iterator[str]:
     """KIND.NAME.PERIOD for each row or column, such as hire.nurse.3."""
-    words = {axis: _words(layout.names(axis), axis) for axis in ("task", "worker", "course")}
+    words = {axis: _words(layout.names(axis), axis) for axis in ("task", "worker", "course", "rule")}
+    words["class"] = [words["course"][course] for course in layout.classed]
     words["skill"] = [f"{words['worker'][worker]}.{words['task'][task]}" for worker, task in layout.skills]
     words["total"] = ["all"]
     for kind, block in blocks.items():

@@ -14,11 +14,11 @@ from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming, notice, suggest
 from jaxmpp.files.text import check_file, guess_encoding
 from jaxmpp.model import Problem
-from jaxmpp.model.tables import checked_section
+from jaxmpp.model.tables.sections import checked_section
 
 PROBLEM_FORMAT = 1
 MAX_BYTES = 50_000_000
-_MODEL_KEYS = ("name", "assignment", "budget", "tasks", "workers", "training")
+_MODEL_KEYS = ("name", "assignment", "budget", "tasks", "workers", "training", "rules")
 _KEYS = ("format", "demand", "table", *_MODEL_KEYS)
 
 

@@ -51,6 +51,13 @@ def route(values: Values, links: Values) -> Values:
     return values @ links
 
 
+def delayed(table: Values) -> Values:
+    """A (..., period, entity) table one period later, with zeros first."""
+    if hasattr(table, "delayed"):
+        return table.delayed()
+    return namespace(table).pad(table[..., :-1, :], [(0, 0)] * (table.ndim - 2) + [(1, 0), (0, 0)])
+
+
 def add_up(index: np.ndarray, values: Values, size: int) -> Values:
     """Sums `values` into `size` bins."""
     xp = namespace(values)

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmpp.model import courses
 from jaxmpp.model.arrays import Values, alike, namespace, route, scan
-from jaxmpp.model.layout import Layout
 from jaxmpp.model.plan import Plan, Trajectory
 from jaxmpp.model.problem import Problem
 
@@ -29,25 +29,35 @@ class Moves(NamedTuple):
     leavers: Float[Values, "*batch worker"] | None = None
 
 
-def step(layout: Layout, state: State, moves: Moves) -> State:
+def _joining(problem: Problem, finishing: Float[Values, "*batch course"]) -> Float[Values, "*batch worker"]:
+    layout, passing = problem.layout, problem.pass_rate
+    if passing is None:
+        return route(finishing, layout.course_destination)
+    failing = route(finishing * (1 - passing), layout.course_failure)
+    return route(finishing * passing, layout.course_destination) + failing
+
+
+def step(problem: Problem, state: State, moves: Moves) -> State:
     """One period on. Rows are independent, so this also steps all periods at once."""
-    feeds, ends = layout.conveyor
+    layout, kept = problem.layout, courses.staying(problem)
+    (feeds, ends), trainees = layout.conveyor, state.stages if kept is None else state.stages * kept
     if hasattr(moves.train, "beside"):
-        conveyor = moves.train.beside(state.stages)
+        conveyor = moves.train.beside(trainees)
     else:
-        conveyor = namespace(moves, state).concatenate([moves.train, state.stages], -1)
+        conveyor = namespace(moves, trainees).concatenate([moves.train, trainees], -1)
     staying = state.headcount if moves.attrition is None else state.headcount * (1 - moves.attrition)
     if moves.leavers is not None:
         staying = staying - moves.leavers
-    graduates = route(conveyor[..., ends], layout.course_destination)
+    graduates = _joining(problem, conveyor[..., ends])
     headcount = staying + moves.hire - moves.dismiss - route(moves.train, layout.course_origin) + graduates
     return State(headcount, conveyor[..., feeds])
 
 
-def simulate(problem: Problem, plan: Plan) -> Trajectory:
+def simulate(problem: Problem, plan: Plan, *, relax: bool = False) -> Trajectory:
     """Rolls a plan, or a batch of plans, out over the horizon.
 
     This is a `lax.scan` for JAX arrays, and the same steps in float64 when all input is NumPy.
+    With `relax`, classes come in fractions.
     """
     problem, plan = alike(problem, plan)
     xp = namespace(plan)
@@ -65,11 +75,14 @@ def simulate(problem: Problem, plan: Plan) -> Trajectory:
             for x in (problem.initial, problem.in_progress)
         )
     )
-    _, states = scan(lambda state, now: (step(problem.layout, state, now), state), start, moves)
+    _, states = scan(lambda state, now: (step(problem, state, now), state), start, moves)
     headcount, stages = (xp.moveaxis(rows, 0, -2) for rows in states)
-    return Trajectory(
-        hire, dismiss, train, headcount, stages, plan.assign, plan.overtime, plan.shortage, problem.layout
-    )
+    classes = None
+    if problem.layout.classed:
+        starts = route(train, problem.layout.class_course.T)
+        classes = starts / problem.class_size if relax else courses.classes_for(starts, problem.class_size)
+    rest = plan.assign, plan.overtime, plan.shortage, problem.layout, plan.stock, plan.backlog, classes
+    return Trajectory(hire, dismiss, train, headcount, stages, *rest)
 
 
 def transition_matrices(
@@ -79,15 +92,18 @@ def transition_matrices(
 
     They are the Jacobians of `step`. Only attrition makes F depend on the period; leavers add a constant.
     """
-    layout = problem.layout
-    workers, courses = len(layout.workers), len(layout.courses)
-    attrition = None if problem.attrition is None else jnp.asarray(problem.attrition[period], float)
+    problem, layout = (
+        jax.tree.map(lambda leaf: jnp.asarray(leaf, float), problem.subset(slice(0))),
+        problem.layout,
+    )
+    workers, starts = len(layout.workers), len(layout.courses)
+    attrition = None if problem.attrition is None else problem.attrition[period]
 
     def flat_step(x: Array, u: Array) -> Array:
-        hire, dismiss, train, _ = jnp.split(u, [workers, 2 * workers, 2 * workers + courses])
+        hire, dismiss, train, _ = jnp.split(u, [workers, 2 * workers, 2 * workers + starts])
         return jnp.concatenate(
-            step(layout, State(x[:workers], x[workers:]), Moves(hire, dismiss, train, attrition))
+            step(problem, State(x[:workers], x[workers:]), Moves(hire, dismiss, train, attrition))
         )
 
-    x, u = jnp.zeros(workers + len(layout.stages)), jnp.zeros(2 * workers + courses + len(layout.skills))
+    x, u = jnp.zeros(workers + len(layout.stages)), jnp.zeros(2 * workers + starts + len(layout.skills))
     return jax.jacfwd(flat_step, (0, 1))(x, u)

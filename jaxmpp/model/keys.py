@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ MAX_SIZES = {
     "tasks": 1_000,
     "worker types": 1_000,
     "courses": 2_000,
+    "rules": 2_000,
     "course periods in all": 20_000,
     "demand figures": 400_000_000,
     "decisions in one scenario": 5_000_000,
@@ -27,42 +29,89 @@ SLIVER = TOLERANCE / 5
 
 
 @dataclass(frozen=True)
-class Series:
-    """A key that takes one number or one for each period, and becomes a (period, entity) leaf."""
+class Key:
+    """A key whose numbers become one leaf of a problem, with an entry for each entity of `axis`."""
 
     key: str
     axis: str
     default: float = 0.0
     optional: bool = False  # the leaf is None unless some entity sets the key
+    least: float = 0.0
     most: float = MAX_NUMBER
 
     @property
-    def takes_inf(self) -> bool:
-        """Infinity lifts an upper limit, and as a shortage cost forbids shortage."""
-        return self.default == inf or self.key.startswith("max_")
+    def unlimited(self) -> float | None:
+        """The value that lifts a limit. As a cost it forbids what it prices."""
+        return self.default if abs(self.default) == inf else inf if self.key.startswith("max_") else None
+
+    @property
+    def allowed(self) -> dict[str, Any]:
+        return {"least": self.least, "most": self.most, "unlimited": self.unlimited}
 
 
+# One number, or one for each period: (period, entity) leaves.
 SERIES = {
-    "wage": Series("wage", "worker"),
-    "hire_cost": Series("hire_cost", "worker"),
-    "dismiss_cost": Series("dismiss_cost", "worker"),
-    "max_hire": Series("max_hire", "worker", inf),
-    "max_dismiss": Series("max_dismiss", "worker", inf),
-    "max_assign": Series("max_assign", "skill", inf),
-    "attrition": Series("attrition", "worker", optional=True, most=1),
-    "leavers": Series("leavers", "worker", optional=True),
-    "min_headcount": Series("min_headcount", "worker", optional=True),
-    "max_headcount": Series("max_headcount", "worker", inf, optional=True),
-    "max_dismiss_share": Series("max_dismiss_share", "worker", inf, optional=True, most=1),
-    "max_overtime": Series("max_overtime", "worker", optional=True),
-    "overtime_cost": Series("overtime_cost", "worker"),
-    "course_cost": Series("cost", "course"),
-    "max_start": Series("max_start", "course", inf),
-    "trainee_wage": Series("wage", "course"),
-    "max_start_share": Series("max_start_share", "course", inf, optional=True, most=1),
-    "shortage_cost": Series("shortage_cost", "task", inf, optional=True),
-    "budget": Series("budget", "total", inf, optional=True),
+    "wage": Key("wage", "worker"),
+    "hire_cost": Key("hire_cost", "worker"),
+    "dismiss_cost": Key("dismiss_cost", "worker"),
+    "max_hire": Key("max_hire", "worker", inf),
+    "max_dismiss": Key("max_dismiss", "worker", inf),
+    "max_assign": Key("max_assign", "skill", inf),
+    "attrition": Key("attrition", "worker", optional=True, most=1),
+    "leavers": Key("leavers", "worker", optional=True),
+    "min_headcount": Key("min_headcount", "worker", optional=True),
+    "max_headcount": Key("max_headcount", "worker", inf, optional=True),
+    "max_dismiss_share": Key("max_dismiss_share", "worker", inf, optional=True, most=1),
+    "max_overtime": Key("max_overtime", "worker", optional=True),
+    "overtime_cost": Key("overtime_cost", "worker"),
+    "course_cost": Key("cost", "course"),
+    "max_start": Key("max_start", "course", inf),
+    "trainee_wage": Key("wage", "course"),
+    "max_start_share": Key("max_start_share", "course", inf, optional=True, most=1),
+    "shortage_cost": Key("shortage_cost", "task", inf, optional=True),
+    "budget": Key("budget", "total", inf, optional=True),
+    "availability": Key("availability", "worker", 1, optional=True),
+    "stage_wage": Key("wage", "phase", optional=True),
+    "class_cost": Key("class_cost", "class", optional=True),
+    "backlog_cost": Key("backlog_cost", "task", inf, optional=True),
+    "max_backlog": Key("max_backlog", "task", inf, optional=True),
+    "stock_cost": Key("stock_cost", "task", inf, optional=True),
+    "min_stock": Key("min_stock", "task", optional=True),
+    "max_stock": Key("max_stock", "task", inf, optional=True),
+    "at_least": Key("at_least", "rule", -inf, optional=True, least=-MAX_NUMBER),
+    "at_most": Key("at_most", "rule", inf, optional=True, least=-MAX_NUMBER),
 }
+# One number for all periods: (entity) leaves.
+CONSTANTS = {
+    "initial": Key("initial", "worker"),
+    "in_progress": Key("in_progress", "stage"),
+    "output": Key("tasks", "skill", optional=True),
+    "trainee_output": Key("output", "duty", optional=True, least=-MAX_NUMBER),
+    "course_attrition": Key("attrition", "course", optional=True, most=1),
+    "stage_attrition": Key("attrition", "phase", optional=True, most=1),
+    "pass_rate": Key("pass_rate", "course", 1, optional=True, most=1),
+    "class_size": Key("class_size", "class", optional=True, least=1),
+    "min_class_size": Key("min_class_size", "class", optional=True),
+    "initial_backlog": Key("initial_backlog", "task", optional=True),
+    "initial_stock": Key("initial_stock", "task", optional=True),
+    "rule_weights": Key("weight", "term", optional=True, least=-MAX_NUMBER),
+}
+KEYS = SERIES | CONSTANTS
+# The kinds of amount that a rule can count, and the axis of each.
+COUNTED = {
+    "headcount": "worker",
+    "hire": "worker",
+    "dismiss": "worker",
+    "overtime": "worker",
+    "train": "course",
+    "trainees": "course",
+}
+RULE_LIMITS = ("at_least", "at_most")
+
+
+def limit_name(key: str, name: str) -> str:
+    """As a message gives it: "max_hire of nurse", "at_most of rule span", "budget"."""
+    return f"{key} of {'rule ' * (key in RULE_LIMITS)}{name}" if name else key
 
 
 def check_size(what: str, count: int) -> None:
@@ -71,12 +120,12 @@ def check_size(what: str, count: int) -> None:
 
 
 def first_fault(
-    values: np.ndarray, least: float = 0, most: float = MAX_NUMBER, unlimited: bool = False
+    values: np.ndarray, least: float = 0, most: float = MAX_NUMBER, unlimited: float | None = None
 ) -> tuple[tuple[int, ...], str] | None:
     """The index of the first number out of range, with what is wrong and the fix."""
     fine = (values >= least) & (values <= most)
-    if unlimited:
-        fine |= values == inf
+    if unlimited is not None:
+        fine |= values == unlimited
     if fine.all():
         return None
     index = tuple(int(i) for i in np.unravel_index(np.argmin(fine), fine.shape))

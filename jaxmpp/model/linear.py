@@ -76,3 +76,11 @@ class Linear:
             replace(other, entity=other.entity + self.shape[1], constant=0),
         )
         return (left + right) + constant
+
+    def delayed(self) -> "Linear":
+        """Each period's entries a period later, with zeros first."""
+
+        def down(table: Values, first: int = 0) -> Values:
+            return namespace(table).pad(table[:-1], ((1, 0), (0, 0)), constant_values=first)
+
+        return Linear(self.entity, down(self.column, ABSENT), down(self.weight), down(self.constant))

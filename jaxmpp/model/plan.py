@@ -22,7 +22,33 @@ AXES = {
     "assign": "skill",
     "overtime": "worker",
     "shortage": "task",
+    "stock": "task",
+    "backlog": "task",
+    "classes": "class",
 }
+CARRIED = ("stock", "backlog")
+
+
+def kinds_of(problem: Problem) -> list[str]:
+    """The tables of a result. Classes follow from the starts, and stock and backlog come with their costs."""
+    absent = ["classes", *(kind for kind in CARRIED if getattr(problem, f"{kind}_cost") is None)]
+    return [kind for kind in AXES if kind not in absent]
+
+
+def carriers(problem: Problem) -> dict[str, np.ndarray]:
+    """For stock and for backlog, if the problem has it, the tasks that do."""
+    costs = {kind: getattr(problem, f"{kind}_cost") for kind in CARRIED}
+    return {
+        kind: np.flatnonzero(np.isfinite(cost).any(0)) for kind, cost in costs.items() if cost is not None
+    }
+
+
+def variables(problem: Problem) -> list[str]:
+    """The kinds of amount that can be other than zero."""
+    unused = {"overtime": problem.max_overtime is None, "shortage": problem.shortage_cost is None}
+    return [kind for kind in kinds_of(problem) if not unused.get(kind)] + ["classes"] * bool(
+        problem.layout.classed
+    )
 
 
 def _table(layout: Layout, kind: str, given: Any, periods: int) -> Values:
@@ -57,6 +83,7 @@ class Plan(eqx.Module):
     """Decisions, as arrays or as lists by name; what is left out is zero. Leading axes are scenarios.
 
     Hires, dismissals and course starts (the paper's alpha, beta and mu) have T rows, the rest T + 1.
+    Stock and backlog are None in a problem that has no cost for them.
     """
 
     hire: Float[Values, "*scenario decision worker"]
@@ -65,6 +92,8 @@ class Plan(eqx.Module):
     assign: Float[Values, "*scenario period skill"]
     overtime: Float[Values, "*scenario period worker"]
     shortage: Float[Values, "*scenario period task"]
+    stock: Float[Values, "*scenario period task"] | None
+    backlog: Float[Values, "*scenario period task"] | None
     layout: Layout = eqx.field(static=True)
 
     def __init__(
@@ -77,11 +106,20 @@ class Plan(eqx.Module):
         assign: Any = None,
         overtime: Any = None,
         shortage: Any = None,
+        stock: Any = None,
+        backlog: Any = None,
     ) -> None:
         self.layout = problem.layout
         given = dict(
             hire=hire, dismiss=dismiss, train=train, assign=assign, overtime=overtime, shortage=shortage
         )
+        for kind, values in zip(CARRIED, (stock, backlog), strict=True):
+            if kind in kinds_of(problem):
+                given[kind] = values
+            elif values is not None:
+                raise InputError(f"{kind}: no task of this problem has a {kind}_cost; leave it out.")
+            else:
+                setattr(self, kind, None)
         tables = {
             kind: _table(self.layout, kind, values, problem.periods - (kind in STAFFING))
             for kind, values in given.items()
@@ -106,6 +144,9 @@ class Trajectory(eqx.Module):
     overtime: Float[Values, "*scenario period worker"]
     shortage: Float[Values, "*scenario period task"]
     layout: Layout = eqx.field(static=True)
+    stock: Float[Values, "*scenario period task"] | None = None  # at the end of each period
+    backlog: Float[Values, "*scenario period task"] | None = None
+    classes: Float[Values, "*scenario period class"] | None = None  # that begin, where a course has a size
 
     @property
     def trainees(self) -> Float[Values, "*scenario period course"]:
@@ -121,3 +162,10 @@ def plan_of(problem: Problem, decisions: Float[Values, "*scenario decision contr
     workers = len(problem.workers)
     hire, dismiss, train = namespace(decisions).split(decisions, [workers, 2 * workers], -1)
     return Plan(problem, hire=hire, dismiss=dismiss, train=train, **rest)
+
+
+def tables_of(plan: Plan | Trajectory) -> dict[str, Values]:
+    """What is decided, as the keywords of `Plan`. Shortage follows from the rest, and is left out."""
+    last = plan.assign.shape[-2] - 1
+    staffing = {kind: getattr(plan, kind)[..., :last, :] for kind in STAFFING}
+    return staffing | {kind: getattr(plan, kind) for kind in ("assign", "overtime", *CARRIED)}

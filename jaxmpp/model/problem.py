@@ -10,10 +10,15 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.model import tables
 from jaxmpp.model.arrays import Values, as_floats, finite_or_zero, is_traced, namespace
-from jaxmpp.model.keys import MAX_NUMBER, SERIES, TOLERANCE, check_size, first_fault
+from jaxmpp.model.keys import CONSTANTS, KEYS, SERIES, TOLERANCE, check_size, first_fault
 from jaxmpp.model.layout import Layout
+from jaxmpp.model.tables.leaves import read_leaves, read_task_demand
+from jaxmpp.model.tables.sections import Tables, checked_section
+from jaxmpp.model.tables.slips import check_slips
+from jaxmpp.model.tables.structure import read_layout
+
+_DECLARED = {"phase": "stages", "class": "classes", "rule": "rules", "term": "rules"}
 
 
 def _as_ensemble(demand: Any, tasks: Sequence[str]) -> Values:
@@ -55,7 +60,7 @@ class Problem(eqx.Module):
     """A planning problem, built from the same tables as a problem file.
 
     Every number is a leaf, so it can be traced and differentiated. An infinite limit is no limit, an
-    infinite `shortage_cost` means that demand must be met, and an optional leaf is None when unused.
+    infinite cost of shortage, stock or backlog rules it out, and an optional leaf is None when unused.
     Leaves are float64 NumPy arrays until JAX traces them.
     """
 
@@ -83,6 +88,24 @@ class Problem(eqx.Module):
     max_start_share: Float[Values, "period course"] | None
     shortage_cost: Float[Values, "period task"] | None
     budget: Float[Values, "period 1"] | None
+    availability: Float[Values, "period worker"] | None
+    stage_wage: Float[Values, "period phase"] | None  # these two are read only for phases that set their own
+    stage_attrition: Float[Values, " phase"] | None
+    course_attrition: Float[Values, " course"] | None
+    pass_rate: Float[Values, " course"] | None
+    class_size: Float[Values, " class"] | None
+    min_class_size: Float[Values, " class"] | None
+    class_cost: Float[Values, "period class"] | None
+    backlog_cost: Float[Values, "period task"] | None
+    max_backlog: Float[Values, "period task"] | None
+    initial_backlog: Float[Values, " task"] | None
+    stock_cost: Float[Values, "period task"] | None
+    min_stock: Float[Values, "period task"] | None
+    max_stock: Float[Values, "period task"] | None
+    initial_stock: Float[Values, " task"] | None
+    rule_weights: Float[Values, " term"] | None
+    at_least: Float[Values, "period rule"] | None
+    at_most: Float[Values, "period rule"] | None
     layout: Layout = eqx.field(static=True)
     name: str = eqx.field(static=True)
     _assignment_stated: bool = eqx.field(static=True, repr=False)
@@ -92,9 +115,10 @@ class Problem(eqx.Module):
     def __init__(
         self,
         *,
-        tasks: Sequence[str] | tables.Tables,
-        workers: tables.Tables,
-        training: tables.Tables | None = None,
+        tasks: Sequence[str] | Tables,
+        workers: Tables,
+        training: Tables | None = None,
+        rules: Tables | None = None,
         demand: Any = None,
         assignment: str | None = None,
         budget: Any = None,
@@ -106,19 +130,17 @@ class Problem(eqx.Module):
             if len(set(tasks)) < len(tasks):
                 raise InputError("tasks: a name is listed twice; list each once.")
             tasks = {task: {} for task in tasks}
-        given = {"task": tasks, "worker": workers, "course": {} if training is None else training}
-        sections = {axis: tables.checked_section(axis, section) for axis, section in given.items()}
+        given = {"task": tasks, "worker": workers}
+        given |= {"course": {} if training is None else training, "rule": {} if rules is None else rules}
+        sections = {axis: checked_section(axis, section) for axis, section in given.items()}
         if not isinstance(name, str):
             raise InputError(f"name: expected text, not {name!r}.")
         self.name = name
-        self.layout = tables.read_layout(sections["task"], sections["worker"], sections["course"], assignment)
+        self.layout = read_layout(sections, assignment)
 
-        demand = tables.read_task_demand(sections["task"]) if demand is None else demand
+        demand = read_task_demand(sections["task"]) if demand is None else demand
         demand = None if demand is None else _as_ensemble(demand, self.tasks)
-        leaves = tables.read_series(
-            self.layout, sections, budget, None if demand is None else demand.shape[1]
-        )
-        leaves |= tables.read_constants(self.layout, sections["worker"], sections["course"])
+        leaves = read_leaves(self.layout, sections, budget, None if demand is None else demand.shape[1])
         for leaf, values in leaves.items():
             setattr(self, leaf, values)
         self.demand = np.zeros((0, self.periods, len(self.tasks))) if demand is None else demand
@@ -126,7 +148,7 @@ class Problem(eqx.Module):
         self._scenario_names = _labels("scenario_names", scenario_names, len(self.demand))
         self._assignment_stated = assignment is not None
         self.layout = self.validate()._fitting_layout()
-        tables.notice_slips(sections["worker"])
+        check_slips(sections)
 
     @property
     def tasks(self) -> tuple[str, ...]:
@@ -150,7 +172,7 @@ class Problem(eqx.Module):
         """The most numbers that describe one scenario's plan and workforce."""
         layout = self.layout
         return self.periods * (
-            4 * len(layout.workers) + len(layout.skills + layout.stages) + len(layout.courses)
+            4 * len(layout.workers) + len(layout.skills + layout.stages) + len(layout.courses + layout.rules)
         )
 
     @property
@@ -165,18 +187,20 @@ class Problem(eqx.Module):
     def replace(self, **leaves: Any) -> Self:
         """A copy with new numbers, each broadcast to its leaf's shape: `replace(wage=1.1 * p.wage)`."""
         layout = self.layout
-        shapes = {leaf: (self.periods, len(layout.names(series.axis))) for leaf, series in SERIES.items()} | {
-            "initial": (len(layout.workers),),
-            "output": (len(layout.skills),),
-            "in_progress": (len(layout.stages),),
-            "trainee_output": (len(layout.duties),),
+        shapes = {
+            leaf: (self.periods,) * (leaf in SERIES) + (layout.count(k.axis),) for leaf, k in KEYS.items()
         }
         problem = self.with_demand(leaves.pop("demand")) if "demand" in leaves else self
         for leaf, values in leaves.items():
             if leaf not in shapes:
                 raise InputError(f"unknown number {leaf!r}; {suggest(leaf, shapes)}")
-            if values is None and leaf in SERIES and SERIES[leaf].optional:
+            removable = leaf in SERIES and SERIES[leaf].optional and leaf != "stage_wage"
+            if values is None and (removable or getattr(self, leaf) is None):
                 continue
+            if KEYS[leaf].axis in _DECLARED and not layout.count(KEYS[leaf].axis):
+                raise InputError(
+                    f"{leaf}: the problem has no {_DECLARED[KEYS[leaf].axis]}; build one with them."
+                )
             try:
                 array = as_floats(values)
                 array = array[:, None] if leaf == "budget" and array.ndim == 1 else array
@@ -242,16 +266,13 @@ class Problem(eqx.Module):
                 raise InputError(f"{leaf}: has shape {values.shape}; expected {(self.periods, len(names))}.")
             if is_traced(values):
                 continue
-            if fault := first_fault(np.asarray(values), most=series.most, unlimited=series.takes_inf):
+            if fault := first_fault(np.asarray(values), **series.allowed):
                 (period, entity), message = fault
                 raise InputError(f"{leaf} {names[entity]}, period {self.period_labels[period]}: {message}")
-        for leaf in ("initial", "in_progress", "output", "trainee_output"):
-            values, least = getattr(self, leaf), -MAX_NUMBER if leaf == "trainee_output" else 0
-            if (
-                values is not None
-                and not is_traced(values)
-                and (fault := first_fault(np.asarray(values), least))
-            ):
+        for leaf, key in CONSTANTS.items():
+            if (values := getattr(self, leaf)) is None or is_traced(values):
+                continue
+            if fault := first_fault(np.asarray(values), **key.allowed):
                 raise InputError(f"{leaf}, entry {fault[0][0] + 1}: {fault[1]}")
         return self
 
@@ -282,6 +303,33 @@ def with_free_shortage(problem: Problem) -> Problem:
     )
 
 
+def loses_trainees(problem: Problem) -> bool:
+    """Whether some who start a course may not reach its end, or may fail."""
+    return any(
+        leaf is not None for leaf in (problem.course_attrition, problem.stage_attrition, problem.pass_rate)
+    )
+
+
+def counts_people(problem: Problem) -> bool:
+    """Whether each worker is one unit of output, and wholly on one task."""
+    return problem.layout.whole_assignment and problem.output is None and problem.availability is None
+
+
+def has_whole_headcount(problem: Problem) -> bool:
+    fractions = problem.max_overtime is not None or problem.attrition is not None or loses_trainees(problem)
+    return problem.layout.whole_assignment and not fractions
+
+
+def assignable(problem: Problem) -> Float[Values, "period skill"]:
+    """`max_assign`, in whole people if assignment is whole."""
+    most = problem.max_assign
+    return namespace(most).floor(most + TOLERANCE) if problem.layout.whole_assignment else most
+
+
+def carries_work(problem: Problem) -> bool:
+    return problem.stock_cost is not None or problem.backlog_cost is not None
+
+
 def fraction_of_a_person(problem: Problem) -> str | None:
     """The key that leaves a headcount fractional whatever is decided, where assignment is whole."""
     layout, zeros = problem.layout, np.zeros(problem.wage.shape)
@@ -294,10 +342,11 @@ def fraction_of_a_person(problem: Problem) -> str | None:
     graduates = zeros.copy()
     for (course, age), people in zip(layout.stages, in_progress, strict=True):
         if (period := layout.durations[course] - age) < problem.periods:
-            graduates[period, layout.destinations[course]] += people
+            graduates[period] += people * layout.course_destination[course]
     headcount = initial + np.cumsum(graduates - leavers, 0) + leavers
     # Overtime can make up a whole person, and after attrition the fraction depends on the decisions.
     certain = (overtime == 0) & (np.cumsum(attrition, 0) == attrition)
+    certain[1:] &= not loses_trainees(problem)
     for period, worker in np.argwhere(certain & (abs(headcount - np.rint(headcount)) > TOLERANCE))[:1]:
         name = layout.workers[worker]
         if period == 0:
@@ -318,10 +367,12 @@ def check_assignable(problem: Problem, relax: bool) -> None:
 def anonymous(problem: Problem) -> Problem:
     """The numbers alone, without names, demand or shortage costs, so that problems share compiled code."""
     names = {
-        axis: tuple(map(str, range(len(getattr(problem, axis))))) for axis in ("tasks", "workers", "courses")
+        axis: tuple(map(str, range(len(getattr(problem.layout, axis)))))
+        for axis in ("tasks", "workers", "courses", "rules")
     }
+    phases = tuple(phase._replace(name="") for phase in problem.layout.phases)
     unnamed = {"name": "", "_period_labels": None, "_scenario_names": None, "_assignment_stated": True}
-    layout = dataclasses.replace(problem.layout, **names)  # type: ignore[arg-type]
+    layout = dataclasses.replace(problem.layout, phases=phases, **names)  # type: ignore[arg-type]
     return problem._with(
         unnamed
         | {"layout": layout, "demand": np.zeros((0, *problem.demand.shape[1:])), "shortage_cost": None}

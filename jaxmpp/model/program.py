@@ -7,13 +7,15 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxmpp.model import rules
+from jaxmpp.model import courses, rules
 from jaxmpp.model.arrays import Values, add_up, namespace
-from jaxmpp.model.dynamics import Moves, State, step
+from jaxmpp.model.dynamics import Moves, State, simulate, step
 from jaxmpp.model.linear import ABSENT, Linear
-from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory
+from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory, kinds_of, variables
 from jaxmpp.model.problem import Problem
 from jaxmpp.model.units import money_unit, output_units, units
+
+CLASS_ROWS = ("class_size", "min_class_size")
 
 
 class Block(NamedTuple):
@@ -74,7 +76,8 @@ class Program:
         return self.rhs - namespace(demand).pad(demand.ravel(), (block.start, len(self.rhs) - block.stop))
 
     def plan(self, problem: Problem, x: Float[Values, "*scenario column"]) -> Plan:
-        return Plan(problem, **{kind: b.table(x) for kind, b in self.columns.items() if kind != "headcount"})
+        decided = [kind for kind in self.columns if kind not in ("headcount", "classes")]
+        return Plan(problem, **{kind: self.columns[kind].table(x) for kind in decided})
 
     def vector(self, path: Trajectory) -> Float[Values, "*scenario column"]:
         tables = [getattr(path, kind)[..., : block.periods, :] for kind, block in self.columns.items()]
@@ -109,24 +112,24 @@ def shortfall_program(problem: Problem) -> tuple[Problem, Program]:
         must_meet = must_meet * xp.isinf(problem.shortage_cost)
     lenient = eqx.tree_at(lambda p: p.shortage_cost, problem, must_meet, is_leaf=lambda leaf: leaf is None)
     program = build_program(lenient)
-    cost = program.cost * (np.arange(len(program.cost)) >= program.columns["shortage"].start)
+    cost = program.cost * np.isin(np.arange(len(program.cost)), program.columns["shortage"].indices)
     return lenient, replace(program, cost=cost, offset=0 * program.offset, cost_unit=xp.ones(()))
 
 
 def _column_blocks(problem: Problem) -> dict[str, Block]:
-    unused = {"overtime": problem.max_overtime is None, "shortage": problem.shortage_cost is None}
     blocks, start = {}, 0
-    for kind, axis in AXES.items():
-        if not unused.get(kind):
-            periods = problem.periods - (kind in STAFFING)
-            blocks[kind] = Block(start, periods, len(problem.layout.names(axis)), axis)
-            start = blocks[kind].stop
+    for kind in variables(problem):
+        periods = problem.periods - (kind in (*STAFFING, "classes"))
+        blocks[kind] = Block(start, periods, problem.layout.count(AXES[kind]), AXES[kind])
+        start = blocks[kind].stop
     return blocks
 
 
 def _symbolic_path(problem: Problem, columns: dict[str, Block]) -> Trajectory:
     layout, periods = problem.layout, problem.periods
-    indices = {kind: np.full((periods, len(layout.names(axis))), ABSENT) for kind, axis in AXES.items()}
+    indices = {
+        kind: np.full((periods, layout.count(AXES[kind])), ABSENT) for kind in (*kinds_of(problem), *columns)
+    }
     for kind, block in columns.items():
         indices[kind][: block.periods] = block.indices
 
@@ -137,9 +140,13 @@ def _symbolic_path(problem: Problem, columns: dict[str, Block]) -> Trajectory:
     stages = Linear.of_columns(
         np.where(started >= 0, indices["train"][np.maximum(started, 0), course], ABSENT)
     )
-    from_before = problem.in_progress[np.maximum(np.arange(len(age)) - now, 0)] * (started < 0)
+    if courses.staying(problem) is None or not layout.stages:
+        stages += problem.in_progress[np.maximum(np.arange(len(age)) - now, 0)] * (started < 0)
+    else:
+        left = namespace(problem).concatenate([shares[:-1] for shares in courses.surviving(problem)])
+        stages = stages * left + simulate(problem, Plan(problem)).stages
     tables = {kind: Linear.of_columns(index) for kind, index in indices.items()}
-    return Trajectory(**tables, stages=stages + from_before, layout=layout)
+    return Trajectory(**tables, stages=stages, layout=layout)
 
 
 def _entries(table: Linear, block: Block) -> tuple[np.ndarray, np.ndarray, Values]:
@@ -155,7 +162,7 @@ def build_program(problem: Problem) -> Program:
     path = _symbolic_path(problem, columns)
 
     moves = Moves(path.hire, path.dismiss, path.train, problem.attrition, problem.leavers)
-    arriving = step(problem.layout, State(path.headcount, path.stages), moves).headcount
+    arriving = step(problem, State(path.headcount, path.stages), moves).headcount
     next_headcount = replace(path.headcount, column=np.roll(path.headcount.column, -1, 0))
     constraints = {"dynamics": rules.Constraint("worker", next_headcount, arriving, equality=True)}
     constraints |= rules.constraints(problem, path, np.zeros((periods, len(problem.tasks))))

@@ -3,12 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from jaxmpp.model.arrays import Values, alike, finite_or_zero, namespace, route
+from jaxmpp.model import courses
+from jaxmpp.model.arrays import Values, alike, delayed, finite_or_zero, namespace, route
 from jaxmpp.model.dynamics import simulate
-from jaxmpp.model.plan import STAFFING, Plan, Trajectory
+from jaxmpp.model.keys import COUNTED
+from jaxmpp.model.plan import CARRIED, STAFFING, Plan, Trajectory
 from jaxmpp.model.problem import Problem
+
+UNBUDGETED = (*CARRIED, "shortage")
 
 
 class Constraint(NamedTuple):
@@ -29,52 +33,67 @@ class Range(NamedTuple):
     upper_key: str | None
 
 
-def trainee_wages(problem: Problem) -> Float[Values, "period course"]:
-    inherited = route(problem.wage, problem.layout.course_origin.T)
-    inherits = np.array(problem.layout.inherits_wage, bool)
-    return namespace(inherited, problem.trainee_wage).where(inherits, inherited, problem.trainee_wage)
+def skill_rates(problem: Problem) -> Float[Values, "#period skill"] | None:
+    """The output of one person who is assigned; None where that is always one."""
+    if problem.availability is None:
+        return None if problem.output is None else problem.output[None]
+    present = route(problem.availability, problem.layout.skill_worker.T)
+    return present if problem.output is None else present * problem.output
 
 
 def supply(problem: Problem, path: Trajectory) -> Float[Values, "*scenario period task"]:
     """Output of workers and trainees on each task, shortage left out."""
-    layout = problem.layout
-    output = route(path.assign if problem.output is None else path.assign * problem.output, layout.skill_task)
+    layout, rates = problem.layout, skill_rates(problem)
+    output = route(path.assign if rates is None else path.assign * rates, layout.skill_task)
     if problem.trainee_output is None:
         return output
-    return output + route(
-        route(path.trainees, layout.duty_course.T) * problem.trainee_output, layout.duty_task
-    )
+    return output + route(route(path.stages, layout.stage_duty) * problem.trainee_output, layout.duty_task)
+
+
+def cover(problem: Problem, path: Trajectory) -> Float[Values, "*scenario period task"]:
+    """What stands against each period's demand: output, less the growth of stock over backlog."""
+    covered, first = supply(problem, path), np.arange(problem.periods)[:, None] == 0
+    if path.stock is not None:
+        covered = covered + delayed(path.stock) - path.stock
+    if path.backlog is not None:
+        covered = covered + path.backlog - delayed(path.backlog)
+    for opening, sign in ((problem.initial_stock, 1), (problem.initial_backlog, -1)):
+        covered = covered if opening is None else covered + sign * opening * first
+    return covered
 
 
 def cost_terms(problem: Problem, path: Trajectory) -> dict[str, Float[Values, "*scenario period 1"]]:
     """Each period's cost by kind. Kinds that the problem does not use are absent."""
     priced = {
         "wages": path.headcount * problem.wage,
-        "trainee_wages": path.trainees * trainee_wages(problem),
+        "trainee_wages": path.stages * courses.stage_wages(problem),
         "hiring": path.hire * problem.hire_cost,
         "dismissal": path.dismiss * problem.dismiss_cost,
         "courses": path.train * problem.course_cost,
     }
+    if path.classes is not None and problem.class_cost is not None:
+        priced["classes"] = path.classes * problem.class_cost
     if problem.max_overtime is not None:
         priced["overtime"] = path.overtime * problem.overtime_cost
-    if problem.shortage_cost is not None:
-        priced["shortage"] = path.shortage * finite_or_zero(problem.shortage_cost)
+    for kind in UNBUDGETED:
+        if (price := getattr(problem, f"{kind}_cost")) is not None:
+            priced[kind] = getattr(path, kind) * finite_or_zero(price)
     return {kind: route(amounts, np.ones((amounts.shape[-1], 1))) for kind, amounts in priced.items()}
 
 
 def period_cost(
-    problem: Problem, path: Trajectory, shortage: bool = True
+    problem: Problem, path: Trajectory, budgeted: bool = False
 ) -> Float[Values, "*scenario period 1"]:
     first, *rest = (
-        term for kind, term in cost_terms(problem, path).items() if shortage or kind != "shortage"
+        term for kind, term in cost_terms(problem, path).items() if not (budgeted and kind in UNBUDGETED)
     )
     return sum(rest, first)
 
 
-def cost(problem: Problem, plan: Plan) -> Float[Values, "*scenario"]:
+def cost(problem: Problem, plan: Plan, *, relax: bool = False) -> Float[Values, "*scenario"]:
     """The total cost of a plan (the paper's J), whether or not the plan is valid."""
     problem, plan = alike(problem, plan)
-    return period_cost(problem, simulate(problem, plan)).sum((-2, -1))
+    return period_cost(problem, simulate(problem, plan, relax=relax)).sum((-2, -1))
 
 
 def share_limit(headcount: Values, share: Values) -> Values:
@@ -83,13 +102,52 @@ def share_limit(headcount: Values, share: Values) -> Values:
     return headcount * finite_or_zero(share) + xp.where(xp.isfinite(share), 0, xp.inf)
 
 
+def _class_rules(problem: Problem, path: Trajectory) -> dict[str, Constraint]:
+    if path.classes is None:
+        return {}
+    starts = route(path.train, problem.layout.class_course.T)
+    rules = {"class_size": Constraint("class", starts, path.classes * problem.class_size)}
+    if problem.min_class_size is not None:
+        rules["min_class_size"] = Constraint("class", path.classes * problem.min_class_size, starts)
+    return rules
+
+
+def counted(problem: Problem, path: Trajectory) -> Float[Values, "*scenario period rule"]:
+    """The weighted sum of each of the planner's own rules."""
+    layout, sums = problem.layout, []
+    for kind in COUNTED:
+        if places := [place for place, term in enumerate(layout.terms) if term.kind == kind]:
+            rule, entity = np.array([layout.terms[place][::2] for place in places], np.int32).T
+            weighted = getattr(path, kind)[..., entity] * problem.rule_weights[np.array(places, np.int32)]  # type: ignore[index]
+            sums.append(route(weighted, (rule[:, None] == np.arange(len(layout.rules))).astype(np.float32)))
+    return sum(sums[1:], sums[0])
+
+
+def in_force(problem: Problem) -> Bool[np.ndarray, "period rule"]:
+    """No decision changes who is there in period 0, and none is made in the last period."""
+    layout, period = problem.layout, np.arange(problem.periods)[:, None]
+    first, stop = layout.rules_with("headcount", "trainees"), problem.periods - layout.rules_with(*STAFFING)
+    return (period >= first) & (period < stop)
+
+
+def _group_rules(problem: Problem, path: Trajectory) -> dict[str, Constraint]:
+    if not problem.layout.rules:
+        return {}
+    xp, amount, holds, rules = namespace(problem), counted(problem, path), in_force(problem), {}
+    if problem.at_least is not None:
+        rules["at_least"] = Constraint("rule", -amount, xp.where(holds, -problem.at_least, xp.inf))
+    if problem.at_most is not None:
+        rules["at_most"] = Constraint("rule", amount, xp.where(holds, problem.at_most, xp.inf))
+    return rules
+
+
 def constraints(problem: Problem, path: Trajectory, demand: Values) -> dict[str, Constraint]:
     """The rules that tie variables together, by the key or name that a planner knows them by."""
     layout = problem.layout
     assigned = route(path.assign, layout.skill_worker)
     rules = {
         "balance": Constraint("worker", assigned, path.headcount + path.overtime, equality=True),
-        "demand": Constraint("task", demand, supply(problem, path) + path.shortage),
+        "demand": Constraint("task", demand, cover(problem, path) + path.shortage),
     }
     if problem.max_overtime is not None:
         limit = share_limit(path.headcount, problem.max_overtime)
@@ -100,8 +158,9 @@ def constraints(problem: Problem, path: Trajectory, demand: Values) -> dict[str,
     if problem.max_start_share is not None:
         limit = share_limit(route(path.headcount, layout.course_origin.T), problem.max_start_share)
         rules["max_start_share"] = Constraint("course", path.train, limit)
+    rules |= _class_rules(problem, path) | _group_rules(problem, path)
     if problem.budget is not None:
-        rules["budget"] = Constraint("total", period_cost(problem, path, shortage=False), problem.budget)
+        rules["budget"] = Constraint("total", period_cost(problem, path, budgeted=True), problem.budget)
     return rules
 
 
@@ -116,11 +175,14 @@ def ranges(problem: Problem) -> dict[str, Range]:
 
     least = zeros if problem.min_headcount is None else problem.min_headcount
     most = zeros + xp.inf if problem.max_headcount is None else problem.max_headcount
-    if problem.shortage_cost is None:
-        shortage = xp.zeros((problem.periods, len(problem.tasks)), zeros.dtype)
-    else:
-        shortage = xp.where(xp.isfinite(problem.shortage_cost), xp.inf, xp.zeros_like(problem.shortage_cost))
-    return {
+    none = xp.zeros((problem.periods, len(problem.tasks)), zeros.dtype)
+
+    def if_priced(price: Values | None, limit: Values | None = None) -> Values:
+        return (
+            none if price is None else xp.where(xp.isfinite(price), xp.inf if limit is None else limit, none)
+        )
+
+    found = {
         "hire": up_to(problem.max_hire, "max_hire"),
         "dismiss": up_to(problem.max_dismiss, "max_dismiss"),
         "train": up_to(problem.max_start, "max_start"),
@@ -132,10 +194,23 @@ def ranges(problem: Problem) -> dict[str, Range]:
         ),
         "assign": up_to(problem.max_assign, "max_assign"),
         "overtime": up_to(zeros if problem.max_overtime is None else zeros + xp.inf, None),
-        "shortage": up_to(shortage, None),
+        "shortage": up_to(if_priced(problem.shortage_cost), None),
     }
+    least_stock = none if problem.min_stock is None else problem.min_stock
+    if problem.stock_cost is not None:
+        most_stock, key = if_priced(problem.stock_cost, problem.max_stock), "min_stock"
+        found["stock"] = Range(
+            least_stock, most_stock, None if problem.min_stock is None else key, "max_stock"
+        )
+    if problem.backlog_cost is not None:
+        most_backlog = xp.where(least_stock > 0, 0, if_priced(problem.backlog_cost, problem.max_backlog))
+        found["backlog"] = up_to(most_backlog, "max_backlog")
+    if problem.layout.classed:
+        found["classes"] = up_to(xp.full((problem.periods, len(problem.layout.classed)), xp.inf), None)
+    return found
 
 
 def whole_kinds(problem: Problem) -> tuple[str, ...]:
     """The kinds of variable that must be whole numbers."""
-    return (*STAFFING, "assign") if problem.layout.whole_assignment else STAFFING
+    layout = problem.layout
+    return STAFFING + ("assign",) * layout.whole_assignment + ("classes",) * bool(layout.classed)

@@ -11,14 +11,19 @@ from jaxmpp.model.problem import Problem
 _SMALL_UNIT = 1e-3
 
 
+def _largest(index: np.ndarray, values: Values, size: int) -> Values:
+    largest = extreme("max", index, abs(values), size, 0)
+    return constant(namespace(largest).where(largest > 0, largest, 1))
+
+
 def output_units(problem: Problem) -> Float[Values, " task"]:
     """The most that one person adds to each task, or takes from it."""
     xp, layout = namespace(problem), problem.layout
     tasks = np.array([task for _, task in layout.skills + layout.duties])
     rates = [xp.ones(len(layout.skills)) if problem.output is None else problem.output]
-    rates += [] if problem.trainee_output is None else [abs(problem.trainee_output)]
-    largest = extreme("max", tasks, xp.concatenate(rates), len(layout.tasks), 0)
-    return constant(xp.where(largest > 0, largest, 1))
+    if problem.trainee_output is None:
+        return _largest(tasks[: len(layout.skills)], rates[0], len(layout.tasks))
+    return _largest(tasks, xp.concatenate([*rates, problem.trainee_output]), len(layout.tasks))
 
 
 def money_unit(problem: Problem) -> Float[Values, ""]:
@@ -26,16 +31,20 @@ def money_unit(problem: Problem) -> Float[Values, ""]:
     xp = namespace(problem)
     others = [problem.hire_cost, problem.dismiss_cost, problem.course_cost, problem.trainee_wage]
     others += [] if problem.max_overtime is None else [problem.overtime_cost]
-    if problem.shortage_cost is not None:
-        others.append(finite_or_zero(problem.shortage_cost) * output_units(problem))
+    others += [leaf for leaf in (problem.stage_wage, problem.class_cost) if leaf is not None]
+    for price in (problem.shortage_cost, problem.stock_cost, problem.backlog_cost):
+        others += [] if price is None else [finite_or_zero(price) * output_units(problem)]
     costs = xp.concatenate([problem.wage, xp.concatenate(others, -1) * (problem.wage == 0).all()], -1)
     return constant(xp.exp(xp.log(xp.where(costs > 0, costs, 1)).sum() / xp.maximum((costs > 0).sum(), 1)))
 
 
 def units(problem: Problem, axis: str) -> Float[Values, " entity"]:
-    """One person's worth of an amount that is given by task (output), in total (money), or in people."""
+    """One person's worth of an amount given by task (output), by rule, in total (money), or in people."""
     if axis == "task":
         return output_units(problem)
+    if axis == "rule":
+        rules = np.array([term.rule for term in problem.layout.terms])
+        return _largest(rules, problem.rule_weights, len(problem.layout.rules))
     return money_unit(problem)[None] if axis == "total" else np.ones(len(problem.layout.names(axis)))
 
 

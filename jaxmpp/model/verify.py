@@ -51,6 +51,9 @@ def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) ->
             "demand": "demand for {name} in period {period} is short by {excess}",
             "balance": "assignments of {name} in period {period} differ from its capacity by {excess}",
             "budget": "the budget of period {period} is exceeded by {excess}",
+            "min_class_size": "starts on {name} in period {period} are {excess} too few for min_class_size",
+            "at_least": "rule {name} in period {period} is {excess} below at_least",
+            "at_most": "rule {name} in period {period} is {excess} above at_most",
         }.get(key, key + " of {name} in period {period} is exceeded by {excess}")
         yield at_most(fault, axis, abs(amount - limit) if equality else amount - limit, amount)
 
@@ -59,7 +62,7 @@ def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) 
     """Whether each plan keeps every rule, and what it costs. Float64 when all input is NumPy."""
     problem, plan, demand = alike(problem, plan, demand)
     with np.errstate(invalid="ignore"):
-        path = simulate(problem, plan)
+        path = simulate(problem, plan, relax=relaxed)
         first, *rest = (test.holds.all((-2, -1)) for test in _tests(problem, path, demand, relaxed))
         for holds in rest:
             first = first & holds
@@ -70,7 +73,7 @@ def faults(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) 
     """Every rule that one scenario's plan breaks, in words, earliest period first."""
     found = []
     with np.errstate(invalid="ignore"):
-        for test in _tests(problem, simulate(problem, plan), demand, relaxed):
+        for test in _tests(problem, simulate(problem, plan, relax=relaxed), demand, relaxed):
             names, labels = problem.layout.names(test.axis), problem.period_labels
             for period, entity in np.argwhere(~np.asarray(test.holds)):
                 excess = f"{test.excess[period, entity]:.6g}"
@@ -85,5 +88,5 @@ def with_least_shortage(problem: Problem, plan: Plan, demand: Values) -> Plan:
     if problem.shortage_cost is None:
         return plan
     xp = namespace(problem, plan, demand)
-    uncovered = xp.maximum(demand - rules.supply(problem, simulate(problem, plan)), 0)
+    uncovered = xp.maximum(demand - rules.cover(problem, simulate(problem, plan)), 0)
     return eqx.tree_at(lambda p: p.shortage, plan, xp.where(xp.isfinite(problem.shortage_cost), uncovered, 0))

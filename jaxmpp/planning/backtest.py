@@ -10,7 +10,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.keys import SERIES
-from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.plan import CARRIED, STAFFING
 from jaxmpp.planning.evaluation import evaluate
 from jaxmpp.planning.hedging import hedge
 from jaxmpp.planning.solving import concrete_problem, solve
@@ -18,9 +18,17 @@ from jaxmpp.results.outcomes import Backtest
 from jaxmpp.results.solution import Solution
 
 
-def _with_workforce(problem: Problem, state: State) -> Problem:
+def _carried(solution: Solution, period: int) -> dict[str, np.ndarray]:
+    """The stock and backlog at the end of a period, on average, as the opening figures of the next."""
+    tables = {f"initial_{kind}": getattr(solution.plan, kind) for kind in CARRIED}
+    return {
+        leaf: np.maximum(table[:, period].mean(0), 0) for leaf, table in tables.items() if table is not None
+    }
+
+
+def _with_workforce(problem: Problem, state: State, carried: dict[str, np.ndarray]) -> Problem:
     # Attrition can leave an empty type a rounding error below zero.
-    return problem.replace(initial=np.maximum(state.headcount, 0), in_progress=state.stages)
+    return problem.replace(initial=np.maximum(state.headcount, 0), in_progress=state.stages, **carried)
 
 
 def _outlook(problem: Problem, now: int, scenarios: np.ndarray) -> Problem:
@@ -96,10 +104,9 @@ def backtest(
     options: dict[str, Any] = {"method": method, "gap": gap, "seed": seed, "time_limit": time_limit}
     demand, labels, tested = problem.demand[0], problem.period_labels, range(start, problem.periods - 1)
 
-    past = _planned(
-        solve(problem.window(0, start + 1), **options), f"the periods up to {labels[start]}"
-    ).trajectory
-    opening = State(past.headcount[0, -1], past.stages[0, -1])
+    past = _planned(solve(problem.window(0, start + 1), **options), f"the periods up to {labels[start]}")
+    opening = State(past.trajectory.headcount[0, -1], past.trajectory.stages[0, -1])
+    carried = dict.fromkeys(("hedge", "mean"), _carried(past, start - 1))
     states = {"hedge": opening, "mean": opening}
     decisions: dict[str, list[Moves]] = {policy: [] for policy in states}
     highs_solves = dict.fromkeys(("hedge", "mean", "foresight"), 0)
@@ -111,23 +118,23 @@ def backtest(
         for policy, state in states.items():
             what = f"the policy {policy!r} in period {labels[now]}"
             seen = scenarios if policy == "hedge" else scenarios.mean(0, keepdims=True)
-            outlook = _with_workforce(_outlook(problem, now, seen), state)
+            outlook = _with_workforce(_outlook(problem, now, seen), state, carried[policy])
             if policy == "hedge":
                 hedged = hedge(outlook, commit=commit, cvar=cvar, compare=False, **options)
                 solution = _planned(hedged.scenarios, what, hedged.reason)
             else:
                 solution = _planned(solve(outlook, **options), what)
             highs_solves[policy] += bool((solution.solved_by == "highs").any())
-            plan = solution.plan[0]
+            plan, carried[policy] = solution.plan[0], _carried(solution, 0)
             departures = (
                 None if leaf is None else leaf[now] for leaf in (problem.attrition, problem.leavers)
             )
             decisions[policy].append(Moves(plan.hire[0], plan.dismiss[0], plan.train[0], *departures))
-            states[policy] = step(problem.layout, state, decisions[policy][-1])
+            states[policy] = step(problem, state, decisions[policy][-1])
         if progress:
             progress(now + 1 - start, len(tested))
 
-    actual = _with_workforce(problem.window(start, problem.periods), opening)
+    actual = _with_workforce(problem.window(start, problem.periods), opening, _carried(past, start - 1))
     outcomes = {}
     for policy, moves in decisions.items():
         applied = Plan(

@@ -10,9 +10,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan, Problem, rules, simulate
-from jaxmpp.model.keys import MAX_NUMBER, SERIES, TOLERANCE
+from jaxmpp.model.courses import allowed_starts, class_limits
+from jaxmpp.model.keys import COUNTED, KEYS, MAX_NUMBER, TOLERANCE, limit_name
 from jaxmpp.model.plan import AXES
-from jaxmpp.model.problem import with_layout
+from jaxmpp.model.problem import assignable, with_layout
 from jaxmpp.model.program import Program, shortfall_program
 from jaxmpp.model.units import output_units, tolerance
 from jaxmpp.model.verify import with_least_shortage
@@ -96,13 +97,28 @@ def _too_many_leavers(problem: Problem) -> Diagnosis | None:
     return None
 
 
-def contradiction(problem: Problem, program: Program, whole: bool) -> Diagnosis | None:
+def _class_too_small(problem: Problem, program: Program) -> Diagnosis | None:
+    """Fixed starts that cannot be made up into classes."""
+    train = program.columns["train"]
+    starts, most = train.table(program.lower), train.table(program.upper)
+    for t, course in np.argwhere(allowed_starts(starts, *class_limits(problem))[1] > most)[:1]:
+        limit = limit_name("min_class_size", problem.courses[course])
+        fixed = f"{starts[t, course]:g} starts in period {problem.period_labels[t]}"
+        return Diagnosis(f"No plan exists: {fixed} leave a class below {limit}.", None, (limit,))
+    return None
+
+
+def contradiction(problem: Problem, program: Program, relax: bool) -> Diagnosis | None:
     """A fault that needs no solving and holds for any demand: a variable with no value between its limits."""
     ranges, labels = rules.ranges(problem), problem.period_labels
-    lower, upper = program.lower.copy(), program.upper.copy()
+    lower, upper, whole = (
+        program.lower.copy(),
+        program.upper.copy(),
+        problem.layout.whole_assignment and not relax,
+    )
     heads = program.columns["headcount"]
     capacity = np.zeros((problem.periods, len(problem.workers)))
-    limits = np.floor(problem.max_assign + TOLERANCE) if whole else problem.max_assign
+    limits = problem.max_assign if relax else assignable(problem)
     np.add.at(capacity.T, [worker for worker, _ in problem.layout.skills], limits.T)
     if whole and problem.max_overtime is None:
         lower[heads.span], upper[heads.span] = (
@@ -124,15 +140,29 @@ def contradiction(problem: Problem, program: Program, whole: bool) -> Diagnosis 
             return Diagnosis(
                 f"No plan exists: there is no {allowed} that keeps {' and '.join(keys)}.", None, names
             )
-    return _too_many_leavers(problem)
+    in_classes = problem.layout.classed and not relax
+    return _too_many_leavers(problem) or (_class_too_small(problem, program) if in_classes else None)
 
 
 def _eased(problem: Problem, key: str, name: str) -> Problem:
     """The problem without this limit on this entity; for `initial`, with one more person."""
     values = np.array(getattr(problem, key))
-    entity = problem.layout.names("worker" if key == "initial" else SERIES[key].axis).index(name)
-    values[..., entity] = values[entity] + 1 if key == "initial" else np.inf if SERIES[key].takes_inf else 0
+    entity = problem.layout.names(KEYS[key].axis).index(name)
+    values[..., entity] = values[entity] + 1 if key == "initial" else KEYS[key].unlimited or 0
     return eqx.tree_at(lambda problem: getattr(problem, key), problem, values)
+
+
+def _class_limits(problem: Problem) -> list[Limit]:
+    """Least class sizes, and the limits that can keep a class from reaching them. They have no price."""
+    layout = problem.layout
+    if (
+        problem.min_class_size is None
+        or not (bound := np.array(layout.classed)[problem.min_class_size > 1]).size
+    ):
+        return []
+    counting = {term.rule for term in layout.terms if COUNTED[term.kind] == "course" and term.entity in bound}
+    rules = [] if problem.at_most is None else [("at_most", layout.rules[rule]) for rule in sorted(counting)]
+    return ([("min_class_size", layout.courses[course]) for course in bound] + rules)[:_MOST_TRIED]
 
 
 class Examiner:
@@ -190,7 +220,12 @@ class Examiner:
             short, bound = self._people_short(eased), answer.bound[rows] * _CLEARLY
             # Under the old bound is proof. Where whole people keep the two apart, both must fall.
             both_fall = (short < self._people_short(answer)[rows] * _CLEARLY) & (eased.bound < bound - 0.05)
-            less = np.where(np.isnan(answer.cost[rows]), short < np.inf, (short < bound) | both_fall)
+            # An end to the shortfall is proof too, as soon as the scenario is proven impossible.
+            less = np.where(
+                np.isnan(answer.cost[rows]),
+                short < np.inf,
+                (short < np.maximum(bound, TOLERANCE)) | both_fall,
+            )
             helps |= {(s, limit) for s in rows[less]}
         culprits = [[limit for limit in own if (s, limit) in helps] for s, own in enumerate(suspects)]
         # Of several conflicts, none may end by itself.
@@ -200,12 +235,17 @@ class Examiner:
         answer = self._engine.solve(demand)
         impossible = answer.bound > self._engine.form.forgiven(answer.y)
         shortfall = shortfall_of(self.lenient, answer.plan, demand)
-        suspects = [own * bool(impossible[s]) for s, own in enumerate(self._suspects(answer, shortfall))]
+        unpriced = [] if self._restrict or self.main.options.relax else _class_limits(self.main.problem)
+        in_doubt = shortfall.any((1, 2)) | np.isnan(answer.cost)
+        suspects = [
+            list(dict.fromkeys(own * bool(impossible[s]) + unpriced * bool(in_doubt[s])))
+            for s, own in enumerate(self._suspects(answer, shortfall))
+        ]
         diagnoses = [
             explain(
                 self.main.problem,
                 None if np.isnan(answer.cost[s]) else shortfall[s],
-                tuple(f"{key} of {name}" if name else key for key, name in limits),
+                tuple(limit_name(*limit) for limit in limits),
             )
             for s, limits in enumerate(self._culprits(suspects, answer, demand))
         ]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmpp.demand.reading import is_table, read_demand
@@ -11,7 +12,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem, simulate
 from jaxmpp.model.fingerprint import fingerprints
 from jaxmpp.model.keys import check_size
-from jaxmpp.model.plan import STAFFING, decisions_of, plan_of
+from jaxmpp.model.plan import STAFFING, decisions_of, plan_of, tables_of
 from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.units import output_units
@@ -76,7 +77,7 @@ class _Hedger:
         closely = replace(self.options, method="jax", gap=self.options.gap / 4)
         completed = continuations(self.problem, decisions, self.commit, closely)
         for plans in (completed.plan, known) if known else (completed.plan,):
-            tables = {kind: np.array(getattr(plans, kind)) for kind in (*STAFFING, "assign", "overtime")}
+            tables = jax.tree.map(np.array, tables_of(plans))
             for kind in STAFFING:  # written in, so that what is verified is exactly what is shared
                 tables[kind][:, : self.commit] = getattr(decisions, kind)[: self.commit]
             best.offer(everyone, Plan(self.problem, **tables))
@@ -132,7 +133,9 @@ class _Hedger:
         start = None
         if np.isfinite(self.objective):
             start = np.zeros(len(joint.cost))
-            start[columns] = self.program.vector(simulate(self.problem, self.best.plan))
+            start[columns] = self.program.vector(
+                simulate(self.problem, self.best.plan, relax=self.options.relax)
+            )
             if self.risk.level:
                 start[-len(columns) :] = self.best.cost  # the excesses over a threshold of zero
         found = Fallback(self.options, len(columns)).solve_whole(

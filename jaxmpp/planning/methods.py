@@ -34,7 +34,7 @@ class Solver:
         program = build_program(problem)
         self.program = restrict(program) if restrict else program
         self.engine = Engine(problem, self.program, options)
-        self._contradiction = contradiction(problem, self.program, self.engine.form.whole_assignment)
+        self._contradiction = contradiction(problem, self.program, options.relax)
         self._fallback = Fallback(options, len(problem.demand))
 
     @cached_property
@@ -117,7 +117,7 @@ class Solver:
         assert best.prices is not None
         unpriced = rows[:0] if self.options.relax else rows[np.isnan(best.prices.demand[rows, 0, 0])]
         relaxations = self._fallback.solve(self.program.relaxed(), demand[unpriced])
-        vectors = self.program.vector(simulate(self.problem, best.plan[rows]))
+        vectors = self.program.vector(simulate(self.problem, best.plan[rows], relax=self.options.relax))
         starts = [
             None if gap == inf else Incumbent(x, gap) for x, gap in zip(vectors, gaps[rows], strict=True)
         ]

@@ -12,7 +12,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.arrays import as_floats, is_traced
 from jaxmpp.model.fingerprint import fingerprint, fingerprints
-from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.plan import kinds_of, tables_of
 from jaxmpp.planning import hosts
 from jaxmpp.planning.methods import Solver
 from jaxmpp.results.solution import Solution, joined
@@ -28,9 +28,8 @@ def fitted_plan(place: str, problem: Problem, plan: Plan) -> Plan:
         raise InputError(f"{place}: was made for other tasks, types or courses; give one for this problem.")
     if plan.assign.shape[-2] != problem.periods:
         raise InputError(f"{place}: has {plan.assign.shape[-2]} periods; give one with {problem.periods}.")
-    return Plan(
-        problem, **{kind: as_floats(getattr(plan, kind)) for kind in (*STAFFING, "assign", "overtime")}
-    )
+    tables = {kind: table for kind, table in tables_of(plan).items() if kind in kinds_of(problem)}
+    return Plan(problem, **jax.tree.map(as_floats, tables))
 
 
 def concrete_problem(problem: Problem, demand: Any = None) -> Problem:

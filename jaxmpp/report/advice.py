@@ -7,8 +7,10 @@ import numpy as np
 
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
+from jaxmpp.model.units import output_units
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
+from jaxmpp.report.decisions import described
 from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.wording import NEGLIGIBLE
 
@@ -39,28 +41,10 @@ def action_name(problem: Problem, kind: str, entity: int) -> str:
     return f"{VERBS[kind]}: {problem.layout.names(AXES[kind])[entity]}"
 
 
-def _step(problem: Problem, period: int, action: Action) -> tuple[str, str]:
-    layout, people = problem.layout, wording.people(action.people)
-    following = wording.period(problem, period + 1)
-    if action.kind == "hire":
-        return f"Hire {people} as {layout.workers[action.entity]}", f"in post from {following}"
-    if action.kind == "dismiss":
-        return f"Dismiss {people} from {layout.workers[action.entity]}", f"off the payroll from {following}"
-    course, origin = layout.courses[action.entity], layout.origins[action.entity]
-    ready = period + layout.durations[action.entity] + 1
-    when = f"from {wording.period(problem, ready)}" if ready < problem.periods else "after this plan ends"
-    outcome = f"in post as {layout.workers[layout.destinations[action.entity]]} {when}"
-    if origin is None:
-        return f"Recruit {people} onto {course}", outcome
-    if ready == period + 1:
-        return f"Move {people} from {layout.workers[origin]} by {course}", outcome
-    return f"Move {people} from {layout.workers[origin]} onto {course}", outcome
-
-
 def _steps(digest: Digest, period: int) -> Points:
     every = list(actions_in(digest, period))
     largest = sorted(every, key=lambda action: -action.people)[:_MOST_STEPS]
-    points = [_step(digest.problem, period, action) for action in every if action in largest]
+    points = [described(digest.problem, period, *action) for action in every if action in largest]
     if len(every) > _MOST_STEPS:
         points.append(
             (f"And {wording.count(len(every) - _MOST_STEPS, 'more step')}", "the schedule lists them all")
@@ -154,8 +138,21 @@ def _shortage_points(digest: Digest) -> Iterator[tuple[str, str]]:
         yield f"Smaller shortages in {wording.count(len(short) - 3, 'more task')}", names
 
 
+def backlog_points(digest: Digest) -> Iterator[tuple[str, str]]:
+    problem, backlog = digest.problem, digest.mean.backlog
+    if backlog is None:
+        return
+    for task in np.argsort(-backlog.max(0) / output_units(problem), kind="stable")[:3]:
+        if (waiting := backlog[:, task]).max() > NEGLIGIBLE:
+            peak, closing = wording.period(problem, waiting.argmax()), wording.amount(waiting[-1].round(2))
+            yield (
+                f"The backlog of {problem.tasks[task]} peaks in {peak}",
+                f"{wording.amount(waiting.max())} then, and {closing} at the end",
+            )
+
+
 def what_to_watch(digest: Digest) -> list[Block]:
-    problem, points = digest.problem, list(_shortage_points(digest))
+    problem, points = digest.problem, [*_shortage_points(digest), *backlog_points(digest)]
     overtime = digest.mean.overtime.sum(-1)
     if overtime.max() > NEGLIGIBLE:
         peak = wording.period(problem, overtime.argmax())
@@ -163,7 +160,7 @@ def what_to_watch(digest: Digest) -> list[Block]:
             (f"Overtime peaks in {peak}", f"the work of {wording.amount(overtime.max())} more people")
         )
     if problem.budget is not None:
-        spent = rules.period_cost(problem, digest.mean, shortage=False)
+        spent = rules.period_cost(problem, digest.mean, budgeted=True)
         tight = [wording.period(problem, t) for t in np.flatnonzero(spent > 0.995 * problem.budget)]
         points += [("Spending is within 0.5% of the budget", f"in {wording.listing(tight)}")] if tight else []
     return [Points("Watch for" + wording.when(digest.many, " (average)"), points)] if points else []

@@ -6,18 +6,25 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from jaxmpp.model import rules
+from jaxmpp.model.plan import CARRIED, carriers
+from jaxmpp.model.units import output_units
 from jaxmpp.report import wording
 from jaxmpp.report.figures.digest import Digest, Spread
+from jaxmpp.report.wording import NEGLIGIBLE
 
 INK, BLUE, PALE_BLUE, TEAL, AMBER = "#1d2733", "#2b6cb0", "#a9c9e8", "#3a9e8f", "#eab543"
 RED, PURPLE, GREY = "#d1492e", "#8b6bb8", "#8793a1"
+DARK_TEAL, OLIVE, ORANGE = "#21665c", "#a3b05a", "#e8893c"
 COST_KINDS = {
     "wages": ("Wages", PALE_BLUE),
     "trainee_wages": ("Trainees' wages", AMBER),
     "hiring": ("Hiring", BLUE),
     "dismissal": ("Dismissals", GREY),
     "courses": ("Courses", TEAL),
+    "classes": ("Classes", DARK_TEAL),
     "overtime": ("Overtime", PURPLE),
+    "stock": ("Holding stock", OLIVE),
+    "backlog": ("Work waiting", ORANGE),
     "shortage": ("Bought in or uncovered", RED),
 }
 
@@ -61,6 +68,10 @@ def _stacked(parts: Sequence[tuple[str, str, np.ndarray]]) -> list[Layer]:
 def _cover_note(digest: Digest, task: int) -> str:
     coverage, short = digest.coverage[:, task], digest.mean.shortage[:, task]
     if coverage.min() > 1 - 1e-9:
+        if used := [
+            k for k in CARRIED if (t := getattr(digest.mean, k)) is not None and t[:, task].max() > NEGLIGIBLE
+        ]:
+            return f"Evened out by {wording.listing(used)}"
         return "Covered wherever there is a plan" if len(digest.unplanned) else "Always covered in full"
     if digest.many:
         worst = wording.period(digest.problem, int(coverage.argmin()))
@@ -89,13 +100,33 @@ def cover(digest: Digest) -> list[Panel]:
     return panels
 
 
+def backlog(digest: Digest) -> list[Panel]:
+    """Work that waits, and work done ahead, at the end of each period."""
+    problem, panels = digest.problem, []
+    for kind, tasks in carriers(problem).items():
+        label, colour, most = kind.capitalize(), COST_KINDS[kind][1], getattr(problem, f"max_{kind}")
+        ranges = digest.spread(getattr(digest.sample, kind))
+        for task in tasks:
+            middle, high = ranges.middle[:, task], ranges.high[:, task].max()
+            layers = (
+                _fan(label, colour, ranges, task) if digest.many else [Layer("bars", label, colour, middle)]
+            )
+            if most is not None and (near := most[:, task] <= 2 * high).any():
+                layers.append(Layer("dashes", "Limit", INK, np.where(near, most[:, task], np.nan)))
+            end = wording.span(ranges.low[-1, task].round(2), ranges.high[-1, task].round(2))
+            note = f"Up to {wording.amount(high.round(2))}; {end} at the end"
+            concern = high / output_units(problem)[task]
+            panels.append(Panel(f"{problem.tasks[task]}: {kind}", note, layers, concern=concern))
+    return panels
+
+
 def headcount(digest: Digest) -> list[Panel]:
     """Each worker type, with the trainees who are on their way into it."""
     staff = digest.spread(digest.sample.headcount)
     trainees = digest.spread(digest.sample.trainees @ digest.problem.layout.course_destination)
     panels = []
     for worker, name in enumerate(digest.problem.workers):
-        middle, trains = staff.middle[:, worker], trainees.high[:, worker].max() > wording.NEGLIGIBLE
+        middle, trains = staff.middle[:, worker], trainees.high[:, worker].max() > NEGLIGIBLE
         if digest.many:
             layers = _fan("In post", BLUE, staff, worker)
             layers += _fan("In training", AMBER, trainees, worker) if trains else []
@@ -121,7 +152,7 @@ def actions(digest: Digest) -> list[Panel]:
 
 
 def cost(digest: Digest) -> list[Panel]:
-    """Each period's cost by kind. Shortage comes last, as the budget leaves it out."""
+    """Each period's cost by kind. Stock, backlog and shortage come last, as the budget leaves them out."""
     layers = _stacked([(*COST_KINDS[kind], values) for kind, values in digest.mean_costs.items()])
     if (budget := digest.problem.budget) is not None and layers:
         # A budget far above the spending would only squash the bars.
@@ -178,6 +209,7 @@ def overview(digest: Digest) -> list[Panel]:
 KINDS: dict[str, Callable[[Digest], list[Panel]]] = {
     "overview": overview,
     "cover": cover,
+    "backlog": backlog,
     "headcount": headcount,
     "actions": actions,
     "cost": cost,
@@ -186,6 +218,7 @@ KINDS: dict[str, Callable[[Digest], list[Panel]]] = {
 }
 KEPT = {
     "cover": "the least well covered",
+    "backlog": "the largest",
     "headcount": "the largest",
     "shortfall": "those that fall shortest",
 }

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from jaxmpp.errors import InputError, suggest
+from jaxmpp.model.problem import carries_work
 from jaxmpp.report import panels, require_plotting
 from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.outcomes import Result
@@ -18,7 +19,8 @@ def plot(result: Result, kind: str = "cover", scenario: int | str | None = None)
 
     `kind` is "cover" (demand against cover, by task), "headcount" (by type, with trainees), "actions" (hires,
     dismissals and course starts), "cost" (by period and kind), "distribution" (of total cost over scenarios),
-    "shortfall" (where an impossible scenario falls short) or "overview" (the first three, in brief).
+    "backlog" (and stock, by task), "shortfall" (where an impossible scenario falls short) or "overview" (the
+    first three, in brief).
     """
     if not isinstance(kind, str) or kind not in panels.KINDS:
         raise InputError(f"kind: unknown plot {kind!r}; {suggest(kind, panels.KINDS)}")
@@ -30,6 +32,8 @@ def plot(result: Result, kind: str = "cover", scenario: int | str | None = None)
             'kind="shortfall" shows where it falls short' if digest.shortfalls else "see the result's status"
         )
         raise InputError(f"there is no plan to plot; {hint}.")
+    if kind == "backlog" and not carries_work(digest.problem):
+        raise InputError("there is no backlog to plot: no task has a backlog_cost or a stock_cost.")
     require_plotting()
     from jaxmpp.report.drawing import chart
 

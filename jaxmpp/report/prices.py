@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxmpp.report import wording
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
+from jaxmpp.report.figures.binding import binding_rules
 from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.figures.tally import DemandPrices
 from jaxmpp.results.solution import worth_easing
@@ -21,6 +22,11 @@ _EASING = {
     "max_dismiss_share": "Allow one more dismissal of {name} than its share",
     "max_start_share": "Allow one more start on {name} than its share",
     "budget": "Raise the budget by 1",
+    "max_backlog": "Let one more unit of {name} wait",
+    "max_stock": "Allow one more unit of {name} in stock",
+    "min_stock": "Lower the least stock of {name} by one unit",
+    "at_least": "Lower the limit of rule {name} by 1",
+    "at_most": "Raise the limit of rule {name} by 1",
 }
 
 
@@ -39,6 +45,28 @@ def price_columns(labels: Sequence[str], prices: DemandPrices, never: str = "") 
     """By task: the mean, the most, and the dearest period."""
     dearest = [never if period is None else labels[period] for period in prices.dearest_period]
     return [list(map(wording.amount, prices.mean)), list(map(wording.amount, prices.most)), dearest]
+
+
+def rules_table(digest: Digest) -> Table:
+    rows = [
+        [
+            f"{name} ({key.replace('_', ' ')})",
+            wording.runs(digest.problem, periods) or "never",
+            wording.amount(saving) if np.isfinite(saving) else "n/a",
+        ]
+        for name, key, periods, saving in binding_rules(digest)
+    ]
+    binds = "Binds" + wording.when(digest.many, " on average") + " in"
+    return Table(["Rule", binds, "Easing it by 1 saves about"], rows, text_columns=2)
+
+
+def rules(digest: Digest) -> list[Block]:
+    table = rules_table(digest)
+    meaning = (
+        "A rule binds where it leaves no room for one more person. A saving is for all periods together, "
+        "and is a guide to small changes."
+    )
+    return [*capped(table, 30, "rules"), Text(meaning, "aside")] if table.rows else []
 
 
 def prices(digest: Digest) -> list[Block]:

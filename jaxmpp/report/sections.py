@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from jaxmpp.model.plan import carriers
+from jaxmpp.model.problem import loses_trainees
 from jaxmpp.report import advice, findings, panels, schedule, shortfalls, wording
 from jaxmpp.report.blocks import Beside, Block, Charts, KeyFigures, Section, Table, Text
 from jaxmpp.report.figures.digest import Digest
-from jaxmpp.report.prices import prices
+from jaxmpp.report.prices import prices, rules
 from jaxmpp.results.outcomes import Hedge
 
 _MOST_PANELS = 60
@@ -64,11 +66,21 @@ def _cover(digest: Digest) -> list[Block]:
     return [Text(text), *_gallery(digest, "cover", "tasks")]
 
 
+def _backlog(digest: Digest) -> list[Block]:
+    meanings = {"backlog": "a backlog is work that still waits", "stock": "stock is work done ahead"}
+    if not (kinds := [meaning for kind, meaning in meanings.items() if kind in carriers(digest.problem)]):
+        return []
+    return [
+        Text(f"At the end of each period, {', and '.join(kinds)}."),
+        *_gallery(digest, "backlog", "charts"),
+    ]
+
+
 def _headcount(digest: Digest) -> list[Block]:
     notes = []
     if digest.problem.courses:
         notes.append("Trainees are shown with the type that they will join.")
-    if digest.problem.attrition is not None:
+    if digest.problem.attrition is not None or loses_trainees(digest.problem):
         notes.append("With attrition, headcount is an expected value and need not be whole.")
     return [*([Text(" ".join(notes))] if notes else []), *_gallery(digest, "headcount", "types")]
 
@@ -134,9 +146,11 @@ def sections(digest: Digest) -> list[Section]:
             Section("What hedging saves", _hedging(digest.hedge) if digest.hedge else []),
             Section("Where it falls short", failures),
             Section("Demand against cover", _cover(digest)),
+            Section(wording.listing([*carriers(digest.problem)][::-1]).capitalize(), _backlog(digest)),
             Section("Headcount", _headcount(digest)),
             Section("Hires, dismissals and courses", _actions(digest)),
             Section("Cost", _costs(digest)),
+            Section("Rules", rules(digest)),
             Section("What a change would be worth", prices(digest)),
             Section("Schedule of decisions", schedule.grids(digest)),
         ]

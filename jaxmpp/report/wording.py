@@ -73,3 +73,10 @@ def period(problem: Problem, index: SupportsIndex) -> str:
 
 def periods(problem: Problem, first: int, last: int) -> str:
     return period(problem, first) + ("" if first == last else f" to {period(problem, last)}")
+
+
+def runs(problem: Problem, indices: Sequence[int]) -> str:
+    """Periods in order, with neighbours joined: "Jan to Mar and Jun"."""
+    firsts = [t for t in indices if t - 1 not in indices]
+    lasts = [t for t in indices if t + 1 not in indices]
+    return listing([periods(problem, *ends) for ends in zip(firsts, lasts, strict=True)])

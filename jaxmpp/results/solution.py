@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.keys import RULE_LIMITS
+from jaxmpp.model.plan import AXES, STAFFING, carriers, kinds_of
 from jaxmpp.model.units import output_units, tolerance
 
 RESULT_FORMAT = 1
@@ -126,7 +127,7 @@ class Solution(Presentable, eqx.Module):
     @property
     def trajectory(self) -> Trajectory:
         """The plans with their headcounts and trainees, replayed on each access."""
-        return simulate(self.problem, self.plan)
+        return simulate(self.problem, self.plan, relax=self.relaxed)
 
     def supply(self) -> Float[np.ndarray, "scenario period task"]:
         """Output on each task, to hold against `problem.demand`."""
@@ -153,9 +154,11 @@ class Solution(Presentable, eqx.Module):
                 "gap": json_number(gaps[s]),
             }
             if entry["cost"] is not None:
-                for kind in AXES:
+                for kind in kinds_of(problem):
                     table = getattr(self.plan if kind in STAFFING else path, kind)[s]
                     entry[kind] = _by_name(problem.layout, kind, table)
+                for kind, tasks in carriers(problem).items():
+                    entry[kind] = {problem.tasks[task]: entry[kind][problem.tasks[task]] for task in tasks}
                 entry |= self._prices(s)
             if diagnosis := self.diagnoses.get(s):
                 entry |= {"reason": diagnosis.reason, "limits": list(diagnosis.limits)}
@@ -174,7 +177,8 @@ class Solution(Presentable, eqx.Module):
         if self.demand_prices is None or np.isnan(self.demand_prices[scenario]).any():
             return {}
         demand = dict(zip(self.problem.tasks, self.demand_prices[scenario].T.tolist(), strict=True))
-        limits = [price._asdict() for price in worth_easing(self, scenario)[:3]]
+        ranked = enumerate(worth_easing(self, scenario))
+        limits = [price._asdict() for rank, price in ranked if rank < 3 or price.key in RULE_LIMITS]
         return {"relaxation_prices": {"demand": demand, "limits": limits}}
 
 

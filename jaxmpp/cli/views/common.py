@@ -7,14 +7,18 @@ from jaxtyping import Float
 
 from jaxmpp.cli import terminal
 from jaxmpp.model import Problem
+from jaxmpp.model.keys import KEYS, limit_name
 from jaxmpp.report import wording
+from jaxmpp.report.advice import backlog_points
+from jaxmpp.report.figures.digest import Digest
 from jaxmpp.report.figures.tally import Tally, quantiles
-from jaxmpp.report.prices import price_columns
+from jaxmpp.report.prices import price_columns, rules_table
 from jaxmpp.results.solution import LimitPrice
 
 SOLVERS = {"jax": "the JAX engine", "cpet": "the paper's method (cpet)", "highs": "HiGHS"}
 MOST_LISTED = 5
 _MOST_TASKS = 8
+_UNITS = {"total": "unit of money", "task": "unit", "rule": "unit"}
 
 
 def title(problem: Problem, relaxed: bool) -> None:
@@ -70,6 +74,25 @@ def by_task(
     more(len(rank) - shown, "task")
 
 
+def watch(digest: Digest, full: bool) -> None:
+    """The backlogs, and the rules that bind."""
+    for position, (statement, detail) in enumerate(backlog_points(digest)):
+        if position == 0:
+            terminal.say()
+        terminal.say(f"{statement}{wording.when(digest.many, ', on average')}: {detail}.")
+    if rows := rules_table(digest).rows:
+        terminal.heading("Rules")
+        listing(map(_rule_line, rows), len(rows), "rule", full)
+
+
+def _rule_line(row: Sequence[str]) -> str:
+    rule, periods, saving = row
+    worth = wording.when(
+        saving not in ("0", "n/a"), f"; easing it by 1 in every period saves about {saving} in all"
+    )
+    return f"{rule} {'never binds' if periods == 'never' else f'binds in {periods}'}{worth}."
+
+
 def prices(tally: Tally, limit: LimitPrice | None, full: bool) -> None:
     problem, demand = tally.problem, tally.demand_prices
     if demand is None:
@@ -78,9 +101,7 @@ def prices(tally: Tally, limit: LimitPrice | None, full: bool) -> None:
     header = ["One more unit of demand for", "costs on average", "at most", "in period"]
     by_task(problem, header, price_columns(problem.period_labels, demand, "-"), demand.mean, full)
     if limit is not None:
-        subject, unit = (
-            (f"{limit.key} of {limit.name}", "person") if limit.name else (limit.key, "unit of money")
-        )
+        subject, unit = limit_name(limit.key, limit.name), _UNITS.get(KEYS[limit.key].axis, "person")
         terminal.say(
             f"The limit most worth easing is {subject}: one {unit} in every period saves about "
             f"{wording.amount(limit.saving)} in all."

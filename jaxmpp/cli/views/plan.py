@@ -5,8 +5,10 @@ import numpy as np
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
 from jaxmpp.model import Problem, Trajectory, simulate
+from jaxmpp.model.courses import surviving
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.report import wording
+from jaxmpp.report.decisions import course_start
 from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.solution import Solution
 
@@ -15,9 +17,12 @@ _HEADINGS = {
     "hire": "Hire",
     "dismiss": "Dismiss",
     "train": "Start course",
+    "classes": "Classes",
     "assign": "Assign",
     "overtime": "Overtime",
     "shortage": "Shortage",
+    "stock": "Stock",
+    "backlog": "Backlog",
 }
 # A plan longer than this is summed up instead.
 _MOST_LINES = 64
@@ -35,7 +40,7 @@ def _grid(problem: Problem, path: Trajectory, kinds: tuple[str, ...], periods: i
     """Rows of figures by period. Rows of zeros are left out, as are the assignments of one-task types."""
     layout, rows = problem.layout, []
     has_choice = layout.skill_worker @ layout.skill_worker.sum(0) > 1
-    for kind in kinds:
+    for kind in (kind for kind in kinds if getattr(path, kind) is not None):
         table = getattr(path, kind)[:periods]
         shown = (table >= wording.NEGLIGIBLE).any(0) & (has_choice if kind == "assign" else True)
         names = layout.names(AXES[kind])
@@ -62,6 +67,22 @@ def _next_steps(problem: Problem, path: Trajectory, periods: int) -> None:
         terminal.say("Nobody is hired, dismissed or trained.")
 
 
+def _intakes(problem: Problem, path: Trajectory, periods: int, full: bool) -> None:
+    """The starts whose outcome the figures do not show at a glance: classes, and courses that lose people."""
+    layout = problem.layout
+    told = np.array([shares[-1] < 1 for shares in surviving(problem)], bool) | layout.class_course.any(0)
+    told |= False if problem.pass_rate is None else problem.pass_rate < 1
+    starts = np.argwhere((path.train[:periods] >= wording.NEGLIGIBLE) & told)
+    if len(starts):
+        terminal.heading("Intakes")
+        sentences = (course_start(problem, t, course, path.train[t, course]) for t, course in starts)
+        lines = (
+            f"{step} in {wording.period(problem, t)}; {outcome}."
+            for (t, _), (step, outcome) in zip(starts, sentences, strict=True)
+        )
+        common.listing(lines, len(starts), "intake", full)
+
+
 def _totals(problem: Problem, path: Trajectory, periods: int) -> None:
     """A line for each worker type, however many periods there are."""
     heads, starts = path.headcount[: periods + 1], path.train[:periods].sum(0)
@@ -86,14 +107,16 @@ def _totals(problem: Problem, path: Trajectory, periods: int) -> None:
 def schedule(solution: Solution, full: bool, committed: int | None = None) -> None:
     """The first scenario's plan; or only the staffing decisions of its first `committed` periods."""
     problem = solution.problem
-    path = simulate(problem, solution.plan[0])
+    path = simulate(problem, solution.plan[0], relax=solution.relaxed)
     periods = problem.periods if committed is None else committed
     rows = _grid(problem, path, tuple(_HEADINGS) if committed is None else STAFFING, periods)
     if rows and (full or len(rows) * -(-periods // _PERIODS_IN_A_LINE) <= _MOST_LINES):
         terminal.say()
         terminal.table(["Period", *problem.period_labels[:periods]], rows)
+        _intakes(problem, path, periods, full)
         return
     _next_steps(problem, path, periods)
+    _intakes(problem, path, periods, full)
     if rows:
         _totals(problem, path, periods)
         terminal.say("--full prints every period; --out FILE.xlsx writes them to a workbook.", "dim")
@@ -161,5 +184,6 @@ def show(solution: Solution, full: bool) -> None:
         return
     schedule(solution, full)
     _breakdown(digest := Digest(solution))
+    common.watch(digest, full)
     common.prices(digest.tally, solution.best_limit(0), full)
     verdict(status, "the plan costs", solution.cost[0], solution.bound[0], solution.gap[0], solved_by)

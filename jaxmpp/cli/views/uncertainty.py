@@ -24,6 +24,7 @@ def _cover(digest: Digest, full: bool) -> None:
     }
     terminal.say()
     common.by_task(problem, ["Demand for", *columns], list(columns.values()), -digest.own_cover, full)
+    common.watch(digest, full)
     short = np.flatnonzero(coverage.min(0) < 1 - 1e-9)
     if full and len(short):
         terminal.say()

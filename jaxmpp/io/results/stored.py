@@ -12,12 +12,13 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model import Plan, Problem
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.plan import AXES, CARRIED, STAFFING, kinds_of
 from jaxmpp.model.problem import with_free_shortage
 from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.results.outcomes import HEDGE_FIGURES, Evaluation, Hedge, Result
 from jaxmpp.results.solution import RESULT_FORMAT, STATUSES, Diagnosis, Solution
 
+OPTIONAL = ("overtime", "shortage", *CARRIED)  # a file may leave these out where they are zero
 _PIECE_NUMBERS = 1_000_000
 
 
@@ -153,7 +154,7 @@ def _table(problem: Problem, kind: str, given: Any, place: str) -> Float[np.ndar
         for w, by_task in enumerate(_in_order(place, given, layout.workers)):
             tasks = tuple(layout.tasks[task] for worker, task in layout.skills if worker == w)
             rows += _in_order(f"{place}.{layout.workers[w]}", by_task, tasks)
-    elif kind in ("overtime", "shortage") or not names:
+    elif kind in OPTIONAL or not names:
         rows = _in_order(place, {} if given is None else given, names, optional=True)
         rows = [[0] * periods if row is None else row for row in rows]
     else:
@@ -232,8 +233,8 @@ def read_json(path: Path, problem: Problem) -> Stored:
         bound=blank(),
         gap=blank(),
         tables={
-            kind: blank(problem.periods - (kind in STAFFING), len(problem.layout.names(axis)))
-            for kind, axis in AXES.items()
+            kind: blank(problem.periods - (kind in STAFFING), problem.layout.count(AXES[kind]))
+            for kind in kinds_of(problem)
             if kind != "shortage" or anywhere(kind)
         },
         relaxed=_switch(content, "relaxed"),

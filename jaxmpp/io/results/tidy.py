@@ -7,7 +7,8 @@ import pyarrow as pa
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem, rules
-from jaxmpp.model.plan import AXES, STAFFING, decisions_of
+from jaxmpp.model.keys import RULE_LIMITS
+from jaxmpp.model.plan import AXES, STAFFING, carriers, decisions_of
 from jaxmpp.results.outcomes import HEDGE_FIGURES, Evaluation, Hedge, Result, scenarios_of
 from jaxmpp.results.solution import Solution
 
@@ -88,7 +89,8 @@ def _long(
 def tidy_tables(result: Result) -> dict[str, pa.Table]:
     """The tables summary, actions, headcount, assignments, costs, trainees, cover and shortfall.
 
-    A hedge adds the one-row table hedge. A scenario without a plan is in summary and shortfall only.
+    Rules add the table rules, and a hedge the one-row table hedge. A scenario without a plan is in summary
+    and shortfall only.
     """
     solution = scenarios_of(result)
     problem, path, layout = solution.problem, solution.trajectory, solution.problem.layout
@@ -107,9 +109,12 @@ def tidy_tables(result: Result) -> dict[str, pa.Table]:
         "demand": problem.demand,
         "supply": solution.supply(),
         "shortage": path.shortage,
+        **{kind: getattr(path, kind) for kind in carriers(problem)},
         "relaxation_price": np.full(problem.demand.shape, np.nan) if prices is None else prices,
     }
-    short = shortfalls(solution)
+    short, courses = shortfalls(solution), {"trainees": path.trainees}
+    if path.classes is not None:
+        courses["classes"] = np.where(layout.class_course.any(0), path.classes @ layout.class_course, np.nan)
     tables = {
         "summary": summary_table(result),
         "actions": _long(problem, planned & (moves != 0), actions, {"people": moves}),
@@ -123,8 +128,13 @@ def tidy_tables(result: Result) -> dict[str, pa.Table]:
         "costs": _long(
             problem, planned, {"kind": list(costs)}, {"cost": np.concatenate([*costs.values()], -1)}
         ),
-        "trainees": _long(problem, planned, {"course": layout.courses}, {"trainees": path.trainees}),
+        "trainees": _long(problem, planned, {"course": layout.courses}, courses),
         "cover": _long(problem, planned, {"task": layout.tasks}, cover),
         "shortfall": _long(problem, short > 0, {"task": layout.tasks}, {"shortfall": short}),
     }
+    if layout.rules:
+        counted = {"amount": rules.counted(problem, path)}
+        limits = {key: getattr(problem, key) for key in RULE_LIMITS if getattr(problem, key) is not None}
+        counted |= {key: np.broadcast_to(limit, counted["amount"].shape) for key, limit in limits.items()}
+        tables["rules"] = _long(problem, planned & rules.in_force(problem), {"rule": layout.rules}, counted)
     return tables | ({"hedge": hedge_table(result)} if isinstance(result, Hedge) else {})

@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 from jaxmpp.errors import InputError
 from jaxmpp.files.atomic import StrPath, atomic_path
 from jaxmpp.files.text import inert
-from jaxmpp.io.results.stored import Stored, check_format, hedge_figures, period_labels, pieces
+from jaxmpp.io.results.stored import OPTIONAL, Stored, check_format, hedge_figures, period_labels, pieces
 from jaxmpp.io.results.tidy import hedge_table, numbers, shortfalls, summary_table
 from jaxmpp.model import Problem, rules
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.plan import AXES, STAFFING, carriers, kinds_of, variables
 from jaxmpp.results.outcomes import Evaluation, Hedge, Result, scenarios_of
 from jaxmpp.results.solution import RESULT_FORMAT, STATUSES, Diagnosis
 
@@ -47,14 +47,14 @@ def wide_table(result: Result) -> pa.Table:
         np.where(solution.has_plan[:, None], rules.period_cost(problem, path)[..., 0], np.nan)
     )
 
-    unused = {"overtime": problem.max_overtime is None, "shortage": problem.shortage_cost is None}
-    series = {kind: getattr(path, kind) for kind in AXES if not unused.get(kind)}
+    series = {kind: getattr(path, kind) for kind in variables(problem)}
     prices = solution.demand_prices
     series["relaxation_price"] = np.full(problem.demand.shape, np.nan) if prices is None else prices
     if not solution.has_plan.all():
         series = {kind: np.where(solution.has_plan[:, None, None], x, np.nan) for kind, x in series.items()}
     for kind, table in (series | {"shortfall": shortfalls(solution)}).items():
-        columns |= {name: numbers(table[..., e]) for e, name in enumerate(_column_names(problem, kind))}
+        names = _column_names(problem, kind)
+        columns |= {names[e]: numbers(table[..., e]) for e in carriers(problem).get(kind, range(len(names)))}
     return pa.table(columns)
 
 
@@ -154,7 +154,7 @@ def stored_from(table: pa.Table, problem: Problem, heading: Mapping[str, Any]) -
         for entity, name in enumerate(names):
             if name in present:
                 values[..., entity] = table[name].to_numpy().reshape(count, periods)
-            elif kind not in ("overtime", "shortage"):
+            elif kind not in OPTIONAL:
                 raise InputError(f"has no column {name!r}; was it made for another problem?")
         return values[:, : periods - (kind in STAFFING)]
 
@@ -169,7 +169,7 @@ def stored_from(table: pa.Table, problem: Problem, heading: Mapping[str, Any]) -
         cost=each("cost"),
         bound=each("bound"),
         gap=each("gap"),
-        tables={kind: series(kind) for kind in AXES},
+        tables={kind: series(kind) for kind in kinds_of(problem)},
         relaxed=bool(heading.get("relaxed")),
         diagnoses={
             s: Diagnosis(reason, None if np.isnan(short[s]).any() else short[s].copy())

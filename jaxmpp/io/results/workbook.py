@@ -10,20 +10,21 @@ from xlsxwriter.exceptions import FileCreateError
 from jaxmpp.errors import InputError
 from jaxmpp.files.atomic import StrPath, atomic_path
 from jaxmpp.io.results.tidy import tidy_tables
-from jaxmpp.model import Problem
+from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.results.outcomes import Result, scenarios_of
 
 MAX_ROWS = 1_048_575  # of a sheet, below its header
-_COST_KINDS = 5  # besides overtime and shortage
 _ALWAYS = ("summary", "actions", "headcount", "assignments", "costs")
 
 
 def check_fits(problem: Problem, path: StrPath) -> None:
     """Raises InputError if a result of the problem could overflow a sheet."""
     layout = problem.layout
-    costs = _COST_KINDS + (problem.max_overtime is not None) + (problem.shortage_cost is not None)
+    costs = len(rules.cost_terms(problem, simulate(problem, Plan(problem))))
     actions = 2 * len(layout.workers) + len(layout.courses)
-    rows_each = problem.periods * max(actions, len(layout.skills), len(layout.tasks), costs)
+    rows_each = problem.periods * max(
+        actions, len(layout.skills), len(layout.tasks), len(layout.rules), costs
+    )
     if (rows := rows_each * len(problem.demand)) > MAX_ROWS:
         raise InputError(
             f"{path}: this result needs up to {rows:,} rows, but a sheet holds {MAX_ROWS:,} "

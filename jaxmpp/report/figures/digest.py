@@ -1,6 +1,7 @@
 """`Digest`: any kind of result, boiled down to the averages and ranges that a reader is shown."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from jaxtyping import Float
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model import Problem, Trajectory, rules, simulate
 from jaxmpp.model.arrays import Values
+from jaxmpp.model.courses import classes_for
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.report.figures.tally import Tally, quantiles
@@ -85,8 +87,16 @@ class Digest:
 
     @cached_property
     def mean(self) -> Trajectory:
-        """The average plan. The model is linear, so its headcounts and costs are the averages too."""
-        return simulate(self.problem, jax.tree.map(self.average, self.solution.plan))
+        """The average plan. The model is linear, so its headcounts and costs are the averages too.
+
+        Only whole classes are not linear in the starts.
+        """
+        problem, plans = self.problem, self.solution.plan
+        mean = simulate(problem, jax.tree.map(self.average, plans), relax=True)
+        if mean.classes is None or self.solution.relaxed:
+            return mean
+        classes = classes_for(plans.train[..., problem.layout.classed], problem.class_size)
+        return replace(mean, classes=np.pad(self.average(classes), ((0, 1), (0, 0))))
 
     @property
     def mean_cost(self) -> float:
@@ -136,7 +146,7 @@ class Digest:
 
     @cached_property
     def sample(self) -> Trajectory:
-        return simulate(self.problem, self.solution.plan[self.sampled])
+        return simulate(self.problem, self.solution.plan[self.sampled], relax=self.solution.relaxed)
 
     def spread(self, sampled_values: Float[np.ndarray, "sampled ..."]) -> Spread:
         return Spread(*quantiles(sampled_values, _DECILES, self.weights[self._drawn]))

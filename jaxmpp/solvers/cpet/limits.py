@@ -12,13 +12,20 @@ from jaxmpp.model.plan import STAFFING
 MAX_WEIGHTS = 200_000
 
 _USE_DEFAULT = "Use the default method: leave out --method cpet."
-# Each of these needs a variable that is not a whole number.
+# The transformation has whole-number controls only, and the paper's rules alone.
 _UNSUPPORTED = {
     "attrition": "attrition",
     "max_overtime": "max_overtime",
     "shortage_cost": "shortage_cost",
     "output": "output rates",
     "trainee_output": "the output of trainees",
+    "availability": "availability",
+    "course_attrition": "a course's attrition",
+    "pass_rate": "pass_rate",
+    "class_size": "class_size",
+    "backlog_cost": "backlog_cost",
+    "stock_cost": "stock_cost",
+    "rule_weights": "rules",
 }
 
 
@@ -44,7 +51,7 @@ def largest_values(problem: Problem, demand: Float[np.ndarray, "period task"]) -
     state, reachable = State(problem.initial, problem.in_progress), []
     for hire, train in zip(upper["hire"], upper["train"], strict=True):
         reachable.append(state.headcount)
-        state = step(layout, state, Moves(hire, -train @ layout.course_origin, train))
+        state = step(problem, state, Moves(hire, -train @ layout.course_origin, train))
     assign = np.minimum(upper["assign"], np.floor(reachable) @ layout.skill_worker.T)
     # Past a task's peak, an assignment only finds room for people whom the plan did not choose to have.
     given = problem.initial + problem.in_progress @ layout.stage_course @ layout.course_destination
@@ -72,6 +79,9 @@ def weight_count(upper: dict[str, np.ndarray]) -> int:
 def check_supported(problem: Problem) -> None:
     """Raises InputError if the problem has a key that the method lacks, or needs too many weights."""
     used = [key for leaf, key in _UNSUPPORTED.items() if getattr(problem, leaf) is not None]
+    used += ["stages"] * bool(problem.layout.phases) + ["a course without `to`"] * (
+        None in problem.layout.destinations
+    )
     if not used and not problem.layout.whole_assignment:
         used = ['assignment = "shared"']
     if used:

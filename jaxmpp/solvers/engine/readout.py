@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import Values, namespace
-from jaxmpp.model.plan import decisions_of
+from jaxmpp.model.plan import CARRIED, decisions_of
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.batching.queue import Results
@@ -43,8 +43,11 @@ class Readout:
         net = dynamics.table((form.matrix.by_row.rows(dynamics.span) @ x.T - form.rhs[dynamics.span]).T)
         tables = {}
         for kind, block in program.columns.items():
-            if (column_of[block.span] != GONE).all() and kind != "headcount":
+            if (column_of[block.span] != GONE).all() and kind not in ("headcount", "classes"):
                 tables[kind] = x[:, column_of[block.indices]]
+                if kind in CARRIED:
+                    limits = block.table(program.lower), block.table(program.upper)
+                    tables[kind] = xp.clip(tables[kind] * output_units(self.problem), *limits)
             elif kind in ("hire", "dismiss"):
                 moves = block.table(program.lower) + larger(net if kind == "hire" else -net, 0)
                 tables[kind] = moves if form.relaxed or fractional else xp.rint(moves)
@@ -68,6 +71,7 @@ class Readout:
         """A starting point from earlier plans and demand prices, as (scenario, variable) arrays."""
         form, column_of = self.form, self.reduction.column_of
         whole_vector = np.nan_to_num(self.program.vector(simulate(self.problem, plan)))
+        whole_vector /= self.program.column_unit
         x = np.zeros((len(form.cost), len(whole_vector)))
         x[column_of[column_of != GONE]] = whole_vector.T[column_of != GONE]
         x, y = np.clip(x, form.lower, form.upper), np.zeros((len(form.rhs), len(whole_vector)))
@@ -111,19 +115,22 @@ class Readout:
         for kind, block in self.program.columns.items():
             lower, upper, lower_key, upper_key = ranges[kind]
             at, upper = column_of[block.indices], upper[: block.periods]
-            free = np.ones_like(at, bool)
+            free, per_unit = np.ones_like(at, bool), 1 / block.table(self.program.column_unit)[..., None]
             free[:1] = kind != "headcount"
             if upper_key is None:
                 continue
             if (at != GONE).all():
                 # Of two limits on a merged column, the tighter has the price.
-                record(upper_key, block.axis, -reduced[at], free & (upper < form.upper[at, 0] + 1))
+                most = form.upper[at, 0] + 1 if kind in ("headcount", "assign") else np.inf
+                stated = getattr(self.problem, upper_key)
+                own = stated is not None and stated[: block.periods] == upper
+                record(upper_key, block.axis, -reduced[at], free & own & (upper < most), per_unit)
             else:
                 cost = block.table(self.program.cost)[..., None] / form.cost_unit
                 price = (worth if kind == "hire" else -worth) - cost
                 record(upper_key, block.axis, price, np.isfinite(upper))
             if lower_key is not None:
-                record(lower_key, block.axis, reduced[at], free & (lower > 0))
+                record(lower_key, block.axis, reduced[at], free & (lower > 0), per_unit)
         for key, block in form.rows._asdict().items():
             if key not in ("dynamics", "balance", "demand", "rounding_cut") and block.entities:
                 limited = np.isfinite(table(block, form.above.room[block.span])[..., 0])

@@ -3,6 +3,9 @@
 import numpy as np
 
 from jaxmpp.model import Plan, Problem, Trajectory
+from jaxmpp.model.courses import class_limits
+from jaxmpp.model.problem import carries_work
+from jaxmpp.model.units import output_units
 from jaxmpp.solvers.nonlinear.repair import transfers
 
 
@@ -15,6 +18,7 @@ class _Editor:
             x[:, :-1].copy() for x in (paths.hire, paths.dismiss, paths.train)
         )
         self.assign, self.overtime = paths.assign.copy(), paths.overtime.copy()
+        self.stock, self.backlog = (x if x is None else x.copy() for x in (paths.stock, paths.backlog))
 
     def chance(self, probability: float) -> np.ndarray:
         return self.generator.random(self.count) < probability
@@ -45,13 +49,28 @@ class _Editor:
         self.hire[cells] += change
         self.dismiss[cells] += change
 
+    def _up_to_a_class(self, course: np.ndarray, first: np.ndarray, sign: np.ndarray) -> np.ndarray:
+        size = class_limits(self.problem)[0][course]
+        there = self.train[np.arange(self.count), first.clip(0), course] if self.train.size else size
+        whole = np.where(sign < 0, there.clip(1, size), size)
+        return np.select(
+            [self.chance(0.4), self.chance(0.5)],
+            [1, whole],
+            np.ceil(self.generator.random(self.count) * size),
+        )
+
     def enrol(self, on: np.ndarray, first: np.ndarray, last: np.ndarray, sign: np.ndarray) -> None:
         """One start more, less, later or sooner; either end of the course may keep its headcount."""
         layout = self.problem.layout
         course = self.pick(len(layout.courses))
-        origin = np.array([-1 if worker is None else worker for worker in layout.origins])[course]
-        destination, duration = np.array(layout.destinations)[course], np.array(layout.durations)[course]
-        refill, offset = self.chance(0.5) & (origin >= 0), self.chance(0.3)
+        origin, destination = (
+            np.array([-1 if worker is None else worker for worker in ends])[course]
+            for ends in (layout.origins, layout.destinations)
+        )
+        duration = np.array(layout.durations)[course]
+        refill, offset = self.chance(0.5) & (origin >= 0), self.chance(0.3) & (destination >= 0)
+        if layout.classed:
+            sign = sign * self._up_to_a_class(course, first, sign)
         for period, change in ((first, sign), (last, -sign)):
             cells = self._cells(on, period, course)
             done = np.zeros(self.count, bool)
@@ -76,6 +95,15 @@ class _Editor:
         worker = self.pick(len(self.problem.workers))
         self.overtime[np.arange(self.count), :, worker] += sign[:, None] * self._during(on, first, last)
 
+    def carry(self, on: np.ndarray, first: np.ndarray, last: np.ndarray, sign: np.ndarray) -> None:
+        """One person's work for a period is done sooner, or later."""
+        task, plan = self.pick(len(self.problem.tasks)), np.arange(self.count)
+        position = (sign * output_units(self.problem)[task])[:, None] * self._during(on, first, last)
+        tables = [(table, side) for table, side in ((self.stock, 1), (self.backlog, -1)) if table is not None]
+        position = position + sum(side * table[plan, :, task] for table, side in tables)
+        for table, side in tables:
+            table[plan, :, task] = np.maximum(side * position, 0)
+
 
 def neighbours(problem: Problem, paths: Trajectory, generator: np.random.Generator) -> Plan:
     """Each plan with one to three changes, near each other in time and mostly of opposite signs."""
@@ -86,6 +114,7 @@ def neighbours(problem: Problem, paths: Trajectory, generator: np.random.Generat
         editor.reassign: 2 * bool(len(transfers(problem.layout))),
         editor.work_over: problem.max_overtime is not None,
         editor.replace: 0.5,
+        editor.carry: 4 * carries_work(problem),
     }
     changes = [change for change, weight in odds.items() if weight]
     shares = np.array([odds[change] for change in changes]) / sum(odds.values())
@@ -103,5 +132,5 @@ def neighbours(problem: Problem, paths: Trajectory, generator: np.random.Generat
         active, sign = active & editor.chance(further), np.where(editor.chance(0.75), -sign, sign)
         first = first + editor.chance(0.5) * (editor.pick(5) - 2)
         last = np.where(editor.chance(0.5), last, first + length())
-    kinds = ("hire", "dismiss", "train", "assign", "overtime")
+    kinds = ("hire", "dismiss", "train", "assign", "overtime", "stock", "backlog")
     return Plan(problem, **{kind: getattr(editor, kind) for kind in kinds})

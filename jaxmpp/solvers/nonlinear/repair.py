@@ -1,12 +1,16 @@
 """Turns fractional or altered decisions into whole-number plans that are likely to be valid."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
+from jaxmpp.model.courses import allowed_starts, class_limits
 from jaxmpp.model.dynamics import Moves, State, step
+from jaxmpp.model.plan import tables_of
+from jaxmpp.model.problem import carries_work
 
 _NOISE = 1e-9
 
@@ -28,17 +32,19 @@ def rounded_staffing(problem: Problem, path: Trajectory, lifts: Float[np.ndarray
     for t in range(problem.periods - 1):
         owed = path.train[: t + 1].sum(0) - train.sum(1)
         train[:, t] = np.floor(owed + 0.5).clip(0, np.floor(problem.max_start[t]))
+        if problem.layout.classed:
+            train[:, t] = allowed_starts(train[:, t], *class_limits(problem))[0]
         departures = (
             None if series is None else series[t] for series in (problem.attrition, problem.leavers)
         )
-        state = step(problem.layout, state, Moves(hire[:, t], dismiss[:, t], train[:, t], *departures))
+        state = step(problem, state, Moves(hire[:, t], dismiss[:, t], train[:, t], *departures))
         change = np.floor(path.headcount[t + 1] - state.headcount + lifts)
         change = np.maximum(change, np.ceil(-state.headcount - _NOISE))
         replaced = np.rint(np.minimum(path.hire[t], path.dismiss[t]))
         hire[:, t] = (change.clip(0) + replaced).clip(0, np.floor(problem.max_hire[t]))
         dismiss[:, t] = (replaced - change.clip(None, 0)).clip(0, np.floor(problem.max_dismiss[t]))
         state = state._replace(headcount=state.headcount + hire[:, t] - dismiss[:, t])
-    return Plan(problem, hire=hire, dismiss=dismiss, train=train, assign=path.assign, overtime=path.overtime)
+    return Plan(problem, **tables_of(path) | {"hire": hire, "dismiss": dismiss, "train": train})
 
 
 class _Rota:
@@ -47,7 +53,8 @@ class _Rota:
     def __init__(self, problem: Problem, path: Trajectory, rows: tuple[np.ndarray, ...]) -> None:
         layout, period = problem.layout, rows[1]
         self.layout, self.whole = layout, layout.whole_assignment
-        self.rates = np.ones(len(layout.skills)) if problem.output is None else problem.output
+        rates = rules.skill_rates(problem)
+        self.rates = np.broadcast_to(1.0 if rates is None else rates, problem.max_assign.shape)[period].T
         self.limit = self.down(problem.max_assign[period].T)
         headcount = path.headcount[rows].T.clip(0)
         share = 0 * headcount if problem.max_overtime is None else problem.max_overtime[period].T
@@ -59,8 +66,8 @@ class _Rota:
         self.shortage_cost = prices[period].T
 
         self.assign = self._spread(headcount + self.overtime, path.assign[rows].T.clip(0))
-        change = layout.skill_task.T @ ((self.assign - path.assign[rows].T) * self.rates[:, None])
-        self.spare = (rules.supply(problem, path) - problem.demand[0])[rows].T + change
+        change = layout.skill_task.T @ ((self.assign - path.assign[rows].T) * self.rates)
+        self.spare = (rules.cover(problem, path) - problem.demand[0])[rows].T + change
 
     def down(self, people: np.ndarray) -> np.ndarray:
         return np.floor(people + _NOISE) if self.whole else people
@@ -85,7 +92,7 @@ class _Rota:
 
     def _spare_people(self, skill: int) -> np.ndarray:
         """Negative where the skill's task is short."""
-        return self.spare[self.layout.skills[skill][1]] / max(self.rates[skill], _NOISE)
+        return self.spare[self.layout.skills[skill][1]] / np.maximum(self.rates[skill], _NOISE)
 
     def transfer(self, where: np.ndarray, only_spare: bool = True) -> None:
         """Moves people to tasks that are short, and away from assignments that are over their limit."""
@@ -114,7 +121,9 @@ class _Rota:
     def fit_overtime(self, where: np.ndarray) -> None:
         """Drops overtime that is not needed, and adds it where that is cheaper than a shortage."""
         for skill, (worker, task) in enumerate(self.layout.skills):
-            pays = self.overtime_cost[worker] / max(self.rates[skill], _NOISE) < self.shortage_cost[task]
+            pays = (
+                self.overtime_cost[worker] / np.maximum(self.rates[skill], _NOISE) < self.shortage_cost[task]
+            )
             room = np.minimum(
                 self.overtime_limit[worker] - self.overtime[worker], self.limit[skill] - self.assign[skill]
             )
@@ -140,6 +149,8 @@ def staffed(
     if before is not None:
         kinds = ("headcount", "stages", "assign", "overtime")
         touched = np.any([(getattr(path, kind) != getattr(before, kind)).any(-1) for kind in kinds], 0)
+        if carries_work(problem):
+            touched |= (rules.cover(problem, path) != rules.cover(problem, before)).any(-1)
     rows = np.nonzero(touched)
     where = np.ones(len(rows[0]), bool) if cover is None else cover[rows[0]]
     rota = _Rota(problem, path, rows)
@@ -155,14 +166,4 @@ def staffed(
     shortage = np.zeros_like(path.shortage) if before is None else before.shortage.copy()
     assign[rows], overtime[rows] = rota.assign.T, rota.overtime.T
     shortage[rows] = np.where(np.isfinite(rota.shortage_cost), (-rota.spare).clip(0), 0).T
-    return Trajectory(
-        path.hire,
-        path.dismiss,
-        path.train,
-        path.headcount,
-        path.stages,
-        assign,
-        overtime,
-        shortage,
-        path.layout,
-    )
+    return replace(path, assign=assign, overtime=overtime, shortage=shortage)

@@ -6,7 +6,8 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan, Problem, Trajectory, rules, simulate
 from jaxmpp.model.keys import TOLERANCE
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.model.plan import tables_of
+from jaxmpp.model.problem import carries_work
 from jaxmpp.model.verify import verify
 from jaxmpp.solvers.nonlinear import smooth
 from jaxmpp.solvers.nonlinear.neighbours import neighbours
@@ -30,8 +31,7 @@ def _stacked(*paths: Trajectory) -> Trajectory:
 
 
 def _plan(problem: Problem, path: Trajectory) -> Plan:
-    tables = {kind: getattr(path, kind) for kind in AXES if kind != "headcount"}
-    return Plan(problem, **tables | {kind: tables[kind][..., :-1, :] for kind in STAFFING})
+    return Plan(problem, shortage=path.shortage, **tables_of(path))
 
 
 class Search:
@@ -136,7 +136,7 @@ class Search:
         plans = rounded_staffing(problem, relaxed.path, np.linspace(0.3, 0.99, 8))
         paths = _stacked(staffed(problem, plans), guess)
         self.offer(_plan(problem, paths))
-        if problem.layout.whole_assignment:
+        if problem.layout.whole_assignment and not carries_work(problem):
             self.anneal(paths, relaxed, steps, _HEAT)
             return
         for heat in (_HEAT, _HEAT / 4):

@@ -4,6 +4,7 @@ The terms may tie any periods together, so the whole trajectory is one system pa
 dynamics are a constraint on it.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
@@ -17,6 +18,7 @@ from jaxmpp.control import Constraint, ControlProblem, Interval, solver
 from jaxmpp.model import Problem, Trajectory, rules
 from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.units import output_units
 from jaxmpp.solvers.nonlinear.terms import Figures, Terms, with_model
 
 _SETTINGS = solver.Settings(rounds=40, steps=400, tolerance=1e-8)
@@ -44,9 +46,7 @@ def _minimise(
         cost, margins, residuals = with_model(problem, path, demand, user)
         state = State(path.headcount, path.stages)
         moves = Moves(path.hire, path.dismiss, path.train, problem.attrition, problem.leavers)
-        defects = [
-            (x[1:] - y[:-1]).ravel() for x, y in zip(state, step(problem.layout, state, moves), strict=True)
-        ]
+        defects = [(x[1:] - y[:-1]).ravel() for x, y in zip(state, step(problem, state, moves), strict=True)]
         return Figures(cost, margins, jnp.concatenate([residuals, *defects]))
 
     least, most, size = (ravel_pytree(tables)[0] for tables in (lower, upper, scale))
@@ -67,7 +67,7 @@ def _bounds(problem: Problem, path: Trajectory, held: tuple[str, ...]) -> tuple[
     lower = {kind: limits.lower.copy() for kind, limits in ranges.items()} | {"stages": 0 * path.stages}
     upper = {kind: limits.upper.copy() for kind, limits in ranges.items()} | {"stages": path.stages + np.inf}
     lower["stages"][0] = upper["stages"][0] = problem.in_progress
-    for kind in STAFFING:
+    for kind in {*STAFFING, "classes"} & set(upper):
         upper[kind][-1] = 0
     for kind in held:
         lower[kind] = upper[kind] = getattr(path, kind)
@@ -79,9 +79,8 @@ def minimise(problem: Problem, terms: Terms, guess: Trajectory, hold_whole: bool
     held = (*rules.whole_kinds(problem), "headcount", "stages") if hold_whole else ()
     people = max(1.0, guess.headcount.mean() / 10)
     scale = jax.tree.map(lambda table: np.full_like(table, people), guess)
-    if problem.output is not None:
-        rates = (problem.output[:, None] * problem.layout.skill_task).max(0, initial=0)
-        scale = eqx.tree_at(lambda s: s.shortage, scale, scale.shortage * np.where(rates > 0, rates, 1))
+    outputs = {kind: getattr(scale, kind) for kind in rules.UNBUDGETED if getattr(scale, kind) is not None}
+    scale = replace(scale, **{kind: table * output_units(problem) for kind, table in outputs.items()})
     with jax.enable_x64(True):
         inputs = jax.tree.map(jnp.asarray, (problem, guess, *_bounds(problem, guess, held), scale))
         path, slopes = jax.device_get(_minimise(inputs[0], terms, *inputs[1:]))

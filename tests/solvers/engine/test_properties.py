@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_problems import RECIPES, TINY, draw, enumerated_optimum, highs_optimum
+from random_problems import RECIPES, TINY, TINY_CLASSES, draw, enumerated_optimum, highs_optimum
 from workforces import realistic
 
 import jaxmpp
@@ -51,10 +51,11 @@ def test_exact_leaves_nothing_open(recipe):
         assert set(solution.status) <= {"optimal", "infeasible"}
 
 
-def test_the_engine_and_highs_against_enumeration():
+@pytest.mark.parametrize(("recipe", "places"), [(TINY, 1), (TINY_CLASSES, 5)])
+def test_the_engine_and_highs_against_enumeration(recipe, places):
     statuses = set()
     for seed in range(20):
-        problem = draw(TINY, seed, most=1)
+        problem = draw(recipe, seed, most=1).replace(max_start=places)
         optimum = np.array([enumerated_optimum(problem, demand) for demand in problem.demand])
         np.testing.assert_allclose([highs_optimum(problem, demand) for demand in problem.demand], optimum)
         hold_against(solution := jaxmpp.solve(problem, method="jax"), optimum)
@@ -62,9 +63,10 @@ def test_the_engine_and_highs_against_enumeration():
     assert {"optimal", "infeasible"} <= statuses
 
 
-def test_the_relaxation_against_highs():
+@pytest.mark.parametrize("recipe", ["every key", "carried work and all else"])
+def test_the_relaxation_against_highs(recipe):
     for seed in range(8):
-        problem = draw(RECIPES["every key"], seed)
+        problem = draw(RECIPES[recipe], seed)
         optimum = np.array([highs_optimum(problem, demand, relax=True) for demand in problem.demand])
         hold_against(solution := jaxmpp.solve(problem, method="jax", relax=True), optimum)
         np.testing.assert_allclose(np.nan_to_num(solution.cost, nan=np.inf), optimum, rtol=1e-5, atol=1e-6)

@@ -9,10 +9,12 @@ import numpy as np
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, finite_or_zero
+from jaxmpp.model.problem import counts_people
 from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.batching.search import Effort
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.local_search.job import SearchJob
+from jaxmpp.solvers.engine.whole.feasibility_pump import is_repairable
 
 # Sums of a few whole numbers up to here are exact in float32.
 _FLOAT32_PEOPLE = 2**21
@@ -33,8 +35,8 @@ class Tile(NamedTuple):
 def with_precision(problem: Problem, form: Form, gap: float) -> tuple[Form, type[np.floating]]:
     """Steps are in float32 wherever it can tell people and prices apart. The rest of the loop is too if it
     checks no plans, or can check them exactly, which takes whole people who are each one unit of demand."""
-    fractions = (problem.output, problem.trainee_output, problem.budget, problem.max_dismiss_share)
-    counts = form.whole_headcount and all(leaf is None for leaf in (*fractions, problem.max_start_share))
+    fractions = problem.trainee_output, problem.max_dismiss_share, problem.max_start_share
+    counts = is_repairable(form) and counts_people(problem) and all(leaf is None for leaf in fractions)
     needed = (
         problem.demand.max((0, 1), initial=0) / output_units(problem)
         if problem.output is not None
@@ -45,7 +47,9 @@ def with_precision(problem: Problem, form: Form, gap: float) -> tuple[Form, type
     fits = largest < _FLOAT32_PEOPLE and dearest < _FLOAT32_PRICE and gap >= _FLOAT32_GAP
     if fits and (counts or form.relaxation_only):
         return form, np.float32
-    return replace(form, float32_steps=bool(fits and form.whole_assignment)), np.float64
+    return replace(
+        form, float32_steps=bool(fits and not form.relaxed and (form.whole_assignment or form.carries))
+    ), np.float64
 
 
 def inside(gap: float | Values) -> Values:
@@ -58,7 +62,7 @@ def effort(form: Form, gap: float | Values) -> Effort:
         return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, 200.0, 0.0, 0.0, 6.0)
     if form.relaxation_only:
         return Effort(gap * _SEARCHED_SHARE_OF_GAP + 1e-9, 150.0, 0.0, 0.0, 16.0)
-    if form.whole_headcount and not form.rows.budget.entities:
+    if is_repairable(form):
         pull_rounds, patience = 12.0, 3.0
     else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
         pull_rounds, patience = 25.0, 8.0 if len(form.cost) < 100 else 3.0

@@ -12,11 +12,16 @@ from jaxtyping import Int
 
 from jaxmpp.model import Layout
 from jaxmpp.model.arrays import is_traced
-from jaxmpp.model.program import Block, Program
+from jaxmpp.model.program import CLASS_ROWS, Block, Program
 
 GONE = -1
-# The dynamics, and the rows on how time is shared. All others limit the staffing.
+# The dynamics, and the rows on how time is shared.
 SHARING_ROWS = ("dynamics", "balance", "demand", "max_overtime")
+
+
+def limits_staffing(key: str) -> bool:
+    """Classes are kept apart: see `classes.py`."""
+    return key not in SHARING_ROWS + CLASS_ROWS
 
 
 class Columns(NamedTuple):
@@ -28,6 +33,8 @@ class Columns(NamedTuple):
     headcount: Block
     assign: Block
     overtime: Block
+    stock: Block  # these two are in people's worth of output
+    backlog: Block
 
 
 class Rows(NamedTuple):
@@ -37,6 +44,8 @@ class Rows(NamedTuple):
     max_overtime: Block
     max_dismiss_share: Block
     max_start_share: Block
+    at_least: Block
+    at_most: Block
     budget: Block
     rounding_cut: Block  # one for each demand row, where whole people work at unequal rates
 
@@ -77,7 +86,7 @@ def with_rounding_cuts(reduction: Reduction) -> Reduction:
 
 def reduce_program(layout: Layout, program: Program, like: Reduction | None = None) -> Reduction:
     """With `like`, it has that reduction's shape, so that the two share compiled code."""
-    stated = {key: _limited(program, block) for key, block in program.rows.items() if key not in SHARING_ROWS}
+    stated = {key: _limited(program, block) for key, block in program.rows.items() if limits_staffing(key)}
     limited = like.limited if like else stated
     owner = np.array([worker for worker, _ in layout.skills])
     splits = (np.bincount(owner) > 1) | ("overtime" in program.columns)
@@ -87,7 +96,8 @@ def reduce_program(layout: Layout, program: Program, like: Reduction | None = No
     for kind in ("hire", "dismiss"):
         span = program.columns[kind].span
         ruled_out = not is_traced(program.upper) and not program.upper[span].any()
-        if not getattr(like.columns, kind).entities if like else ruled_out or (appearances[span] == 1).all():
+        alone = (appearances[span] == 1).all() and not layout.rules
+        if not getattr(like.columns, kind).entities if like else ruled_out or alone:
             kept[kind] = np.arange(0)
     columns, column_of = _renumber(program.columns, Columns._fields, kept)
     merged = np.flatnonzero(~splits[owner])

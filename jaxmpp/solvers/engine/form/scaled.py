@@ -10,10 +10,14 @@ from jaxtyping import Bool, Float
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, is_traced, namespace
 from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.plan import CARRIED
+from jaxmpp.model.problem import carries_work, counts_people, has_whole_headcount
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import tolerance
+from jaxmpp.solvers.engine.form.classes import Classes, build_classes, with_classes_folded
 from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
 from jaxmpp.solvers.engine.form.lanes import stored
+from jaxmpp.solvers.engine.form.limits import whole_limits
 from jaxmpp.solvers.engine.form.reduction import (
     GONE,
     Columns,
@@ -61,6 +65,7 @@ class Form(eqx.Module):
     pairs: Pairs | None  # each demand row with its rounding cut
     cost_unit: Float[Values, ""]
     staffing: Staffing
+    classes: Classes | None  # None in the relaxation too
     columns: Columns = eqx.field(static=True)
     rows: Rows = eqx.field(static=True)
     relaxed: bool = eqx.field(static=True)
@@ -70,6 +75,14 @@ class Form(eqx.Module):
     relaxation_only: bool = eqx.field(static=True, default=False)  # the local search makes the plans
     float32_steps: bool = eqx.field(static=True, default=False)
     curvature: Float[Values, ""] | None = None  # adds curvature / 2 * |x|^2, to smooth the optimum
+
+    @property
+    def carries(self) -> bool:
+        return self.columns.stock.size + self.columns.backlog.size > 0
+
+    @property
+    def has_rules(self) -> bool:
+        return self.rows.at_least.size + self.rows.at_most.size > 0
 
     def needed(self, demand: Float[Values, "demand lane"]) -> Float[Values, "demand lane"]:
         xp = namespace(self, demand)
@@ -118,11 +131,19 @@ class Form(eqx.Module):
         return replace(self, matrix=cut_matrix(self.matrix, fraction), above=above, pairs=pairs)
 
 
-def _whole_limits(program: Program, whole: np.ndarray) -> tuple[Values, Values]:
-    xp = namespace(program.lower, program.upper)
-    return (
-        xp.where(whole, xp.ceil(program.lower - TOLERANCE), program.lower),
-        xp.where(whole, xp.floor(program.upper + TOLERANCE), program.upper),
+def _in_people(program: Program) -> Program:
+    """With stock and backlog counted in what one person does in a period."""
+    carried = [program.columns[kind].indices.ravel() for kind in CARRIED if kind in program.columns]
+    if not carried:
+        return program
+    is_carried = np.isin(np.arange(len(program.cost)), np.concatenate(carried))
+    unit = namespace(program.column_unit).where(is_carried, program.column_unit, 1)
+    return replace(
+        program,
+        value=program.value * unit[program.column],
+        cost=program.cost * unit,
+        lower=program.lower / unit,
+        upper=program.upper / unit,
     )
 
 
@@ -132,14 +153,17 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
     reduction = reduction or reduce_program(layout, program)
     column_of, row_of = reduction.column_of, reduction.row_of
     whole_assignment = layout.whole_assignment and not relaxed
-    counts_people = whole_assignment and problem.output is None and problem.trainee_output is None
-    if whole_assignment and not counts_people:
+    in_steps = whole_assignment and not carries_work(problem)  # nothing but whole people covers demand
+    in_people = in_steps and counts_people(problem) and problem.trainee_output is None
+    if in_steps and not in_people:
         reduction = with_rounding_cuts(reduction)
     size, height = reduction.columns[-1].stop, reduction.rows[-1].stop
     demand_rows, cut_rows = reduction.rows.demand.span, reduction.rows.rounding_cut
     whole = program.whole & (not relaxed)
     whole[program.columns["headcount"].span] = whole_assignment and problem.max_overtime is None
-    lower, upper = _whole_limits(program, whole)
+    classes = None if relaxed else build_classes(problem, program)
+    program = _in_people(with_classes_folded(problem, program))
+    lower, upper = whole_limits(problem, program, whole, (program.lower, program.upper))
     cost_unit = program.cost_unit
     cost = program.cost / cost_unit
 
@@ -157,6 +181,9 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
     spread[reduction.rows.budget.span] = np.sqrt(np.bincount(row, minlength=height).max(initial=1))
     scale = 1 / xp.where(largest > 0, largest * spread, program.row_unit[kept_rows])
     scale = constant(xp.where(np.arange(height) < reduction.rows.balance.stop, 1, scale))  # rows of people
+    is_demand = (np.arange(height) >= demand_rows.start) & (np.arange(height) < demand_rows.stop)
+    if carries_work(problem):  # so that prices can be compared exactly from period to period
+        scale = xp.where(is_demand, 1 / program.row_unit[kept_rows], scale)
     value = value * scale[row]
 
     unlimited = xp.isinf(program.rhs[kept_rows])
@@ -181,7 +208,6 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
         sums = add_up(index, weights, count)[:, None]
         return 1 / xp.where(sums > 0, sums, 1)
 
-    is_demand = (np.arange(height) >= demand_rows.start) & (np.arange(height) < demand_rows.stop)
     stepped = is_demand[:, None] & xp.isinf(above.room)
     weights = constant(
         xp.where(unlimited[row], 0, xp.where(row < cut_rows.start, abs(value), xp.ceil(abs(value))))
@@ -201,16 +227,17 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
         row_step=step_sizes(row, weights, height),
         row_scale=scale[:, None],
         tolerance=(tolerance(program.row_unit[kept_rows]) * scale)[:, None],
-        whole_demand=(above.room[demand_rows] == 0) & counts_people,
-        stepped=stepped if counts_people and "shortage" in program.columns else None,
+        whole_demand=(above.room[demand_rows] == 0) & in_people,
+        stepped=stepped if in_people and "shortage" in program.columns else None,
         pairs=pair_up(reduction.rows.demand, cut_rows, *above) if cut_rows.size else None,
         cost_unit=cost_unit,
-        staffing=constant(build_staffing(problem, program, reduction, upper - lower, scale)),
+        staffing=constant(build_staffing(problem, program, reduction, whole, scale)),
+        classes=classes,
         columns=reduction.columns,
         rows=reduction.rows,
         relaxed=relaxed,
         whole_assignment=whole_assignment,
-        whole_headcount=whole_assignment and problem.max_overtime is None and problem.attrition is None,
+        whole_headcount=not relaxed and has_whole_headcount(problem),
         dear="shortage" in program.columns
         and (is_traced(above.price) or bool(above.price[demand_rows].max() > _DEAR)),
     )

@@ -9,7 +9,8 @@ from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, extreme, namespace
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import money_unit
-from jaxmpp.solvers.engine.form.reduction import Reduction
+from jaxmpp.solvers.engine.form.limits import rounding_limits
+from jaxmpp.solvers.engine.form.reduction import GONE, Reduction
 from jaxmpp.solvers.engine.form.sparse import Sparse, sparse
 
 _USUAL_DECISION = 2.5  # wages
@@ -17,7 +18,9 @@ _USUAL_DECISION = 2.5  # wages
 
 class Staffing(NamedTuple):
     staying: Float[Values, "decision worker 1"]  # 1 - attrition
-    most_hires: Float[Values, "decision worker 1"]  # beyond any that are fixed
+    least: Float[Values, "move 1"]  # of each hire, dismissal and start that has a column
+    most_starts: Float[Values, "start 1"]
+    most_hires: Float[Values, "decision worker 1"]  # beyond the least
     most_dismissals: Float[Values, "decision worker 1"]
     dismiss_share: Float[Values, "decision worker 1"] | None
     overtime_share: Float[Values, "balance 1"] | None
@@ -40,9 +43,10 @@ def _stiffness(program: Program) -> Float[Values, ""]:
 
 
 def build_staffing(
-    problem: Problem, program: Program, reduction: Reduction, room: Values, scale: Values
+    problem: Problem, program: Program, reduction: Reduction, whole: np.ndarray, scale: Values
 ) -> Staffing:
-    xp, layout, periods = namespace(problem, room), problem.layout, problem.periods
+    lower, upper = rounding_limits(problem, program, whole)
+    xp, layout, periods = namespace(problem, lower), problem.layout, problem.periods
     columns, rows, splitters = reduction.columns, reduction.rows, reduction.splitters
     owner, task = np.array(layout.skills).T
     team_of = np.searchsorted(splitters, owner[np.isin(owner, splitters)])
@@ -56,9 +60,11 @@ def build_staffing(
     def links(row: np.ndarray, column: np.ndarray, count: int) -> Sparse:
         return sparse(row.ravel(), column.ravel(), np.ones(row.size), count)
 
-    most_hires, most_dismissals = (program.columns[kind].table(room) for kind in ("hire", "dismiss"))
+    most_hires, most_dismissals = (program.columns[kind].table(upper - lower) for kind in ("hire", "dismiss"))
     rate = xp.ones(len(owner)) if problem.output is None else problem.output
     per_worker = 1 / xp.where(rate > 0, rate, xp.inf)
+    present = 1 if problem.availability is None else xp.maximum(problem.availability[:, owner], 1e-3)
+    moves = np.flatnonzero(reduction.column_of[: program.columns["train"].stop] != GONE)
     # First in line is the cheapest type that can still be hired and assigned; ties go to the first.
     pay = (problem.wage.mean(0) + problem.hire_cost.mean(0) / periods) / money_unit(problem)
     expense = (pay + 1e-9)[owner] * per_worker
@@ -70,6 +76,8 @@ def build_staffing(
     starts = (columns.train.indices - columns.train.start)[:, reduction.limited.get("max_start_share", [])]
     return Staffing(
         staying=1 - (0 * problem.wage if problem.attrition is None else problem.attrition)[:-1, :, None],
+        least=lower[moves, None],
+        most_starts=upper[program.columns["train"].span, None],
         most_hires=most_hires[..., None],
         most_dismissals=most_dismissals[..., None],
         dismiss_share=None if problem.max_dismiss_share is None else problem.max_dismiss_share[:-1, :, None],
@@ -84,7 +92,7 @@ def build_staffing(
         reinforce=sparse(
             covering.ravel(),
             demand_rows.ravel() - rows.demand.start,
-            (first * per_worker / scale[demand_rows]).ravel(),
+            (first * per_worker / present / scale[demand_rows]).ravel(),
             columns.assign.stop - columns.headcount.start,
         ),
         stiffness=_stiffness(program),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxmpp.model.arrays import Values
 from jaxmpp.solvers.engine.form.lanes import choose, larger, stored
 from jaxmpp.solvers.engine.local_search.effects import Effects, Entries
-from jaxmpp.solvers.engine.local_search.moves import Move
+from jaxmpp.solvers.engine.local_search.moves import Move, settled
 from jaxmpp.solvers.engine.relaxation.pdhg import Pool
 
 _BREACH = 2e-5  # people; less than this is float32's own error
@@ -57,7 +57,7 @@ def padded(land: Landscape, standing: Standing) -> tuple[Landscape, Standing]:
     return land, Standing(pad(standing.cuts, 0), pad(standing.limits, -jnp.inf), pad(standing.headcount, 0))
 
 
-def _change(land: Landscape, move: Move, budgeted: bool) -> Standing:
+def _change(land: Landscape, move: Move, caps: int) -> Standing:
     effects, (workers, periods) = land.effects, land.room.shape
     now, control = jnp.arange(periods, dtype=jnp.int32), move.control[:, None]
 
@@ -70,6 +70,9 @@ def _change(land: Landscape, move: Move, budgeted: bool) -> Standing:
     def direct(entries: Entries) -> tuple[Array, Array]:
         ages = read(entries.ages, move.control)[:, :, None, :] + move.period[:, None, :, None]
         people = jnp.where((now >= ages[..., :1]) & (now <= ages[..., 1:]), move.people[:, None, :, None], 0)
+        if entries.log_staying is not None:
+            decay = read(entries.log_staying, move.control)[:, :, None, None]
+            people *= jnp.exp(decay * larger(now - ages[..., :1], 0))
         return stored(read(entries.row, move.control).ravel()), by_end(
             people * read(entries.amount, move.control)[:, :, None]
         )
@@ -93,6 +96,10 @@ def _change(land: Landscape, move: Move, budgeted: bool) -> Standing:
         limits = stored(limits) + sum(
             at(limit, limit_count, row) for limit, row in zip(*direct(effects.limits), strict=True)
         )
+    if effects.classes is not None and move.classes is not None and limit_count:  # a budget is the last limit
+        pay = move.classes * read(effects.classes.pay, control, move.period)
+        paid = jnp.where(now == move.period[..., None], pay[..., None], 0).sum((0, 1))
+        limits = stored(limits) + at(jnp.int32(limit_count - 1), limit_count, paid)
     drivers = [*zip(worker, heads, strict=True)]
     if effects.duties.row.size:
         task, needs = direct(effects.duties)
@@ -103,9 +110,9 @@ def _change(land: Landscape, move: Move, budgeted: bool) -> Standing:
         * (row if groups == 1 else at(stored(read(land.group, k)), groups, row))
         for k, row in drivers
     )
-    if budgeted:
+    if caps:
         limits = stored(limits)
-        cuts += land.slope[-1] * limits[-1]
+        cuts = sum((land.slope[cap] * limits[cap] for cap in range(-caps, 0)), cuts)
     return Standing(cuts, limits, sum(at(w, workers, row) for w, row in zip(worker, heads, strict=True)))
 
 
@@ -113,19 +120,6 @@ def _period_costs(land: Landscape, standing: Standing) -> Float[Array, " period"
     breaches = [*standing.limits, *larger(-standing.headcount, standing.headcount - land.room)]
     broken = sum(jnp.where(breach > _BREACH, breach + 0.1, 0) for breach in breaches)
     return sum(reduce(larger, standing.cuts)) + land.penalty * broken
-
-
-def _settled(effects: Effects, plan: Array, move: Move) -> tuple[Move, Bool[Array, ""]]:
-    """The move, taking people from the nearest period that has them; and whether it keeps the limits."""
-    decisions = plan.shape[1]
-    now, taken = jnp.arange(decisions, dtype=jnp.int32), move.people[:, :1]
-    has_them = plan[move.control] + taken >= effects.lower[move.control]
-    nearest = jnp.where(has_them, abs(now - move.period[:, :1]) * decisions + now, 2 * decisions**2).min(1)
-    period = jnp.stack([nearest % decisions, move.period[:, 1]], 1)
-    added = (plan - effects.upper)[move.control, period[:, 1]] + move.people[:, 1]
-    keeps = ((nearest < 2 * decisions**2) | (taken[:, 0] == 0)) & ((added <= 0) | (move.people[:, 1] == 0))
-    idle = (period[0, 0] == period[0, 1]) & (move.people[0].sum() == 0)
-    return move._replace(period=period), keeps.all() & ~idle
 
 
 class Walk(NamedTuple):
@@ -142,16 +136,21 @@ def anneal(
     walk: Walk,
     moves: Move,
     allowance: Float[Array, "step trial"],
-    budgeted: bool,
+    caps: int,
     pool: Pool,
 ) -> Walk:
-    """In each step, makes the best of a few moves if it costs less than its `allowance`, after `pool`."""
+    """In each step, makes the best of a few moves if it costs less than its `allowance`, after `pool`.
+
+    The last `caps` limits are those on overtime.
+    """
 
     def trial(plan: Array, standing: Standing, costs: Array, move: Move) -> tuple[Move, Array]:
-        move, keeps = _settled(land.effects, plan, move)
+        move, keeps = settled(land.effects, plan, move)
         move = jax.tree.map(stored, move)
-        after = jax.tree.map(jnp.add, standing, _change(land, move, budgeted))
+        after = jax.tree.map(jnp.add, standing, _change(land, move, caps))
         outlay = (land.effects.cost[move.control[:, None], move.period] * move.people).sum()
+        if land.effects.classes is not None:
+            outlay += (land.effects.classes.cost[move.control[:, None], move.period] * move.classes).sum()
         return move, jnp.where(keeps, outlay + stored(_period_costs(land, after) - costs).sum(), jnp.inf)
 
     def step(walk: Walk, now: tuple[Move, Array]) -> tuple[Walk, None]:
@@ -161,11 +160,11 @@ def anneal(
         rise = pool(rise)
         best, accepted = (rise - allowance).argmin(), (rise < allowance).any()
         move = jax.tree.map(lambda values: values[best], moves)
-        move = jax.tree.map(stored, move._replace(people=move.people * accepted))
+        move = jax.tree.map(stored, move.times(accepted))
         plan = plan.at[move.control[:, None], move.period].add(move.people, mode="promise_in_bounds")
         if lowest is not None:
             cost += jnp.where(accepted, rise[best], 0)
             lowest = choose(cost < lowest[0], (cost, plan), lowest)
-        return Walk(plan, jax.tree.map(jnp.add, standing, _change(land, move, budgeted)), cost, lowest), None
+        return Walk(plan, jax.tree.map(jnp.add, standing, _change(land, move, caps)), cost, lowest), None
 
     return lax.scan(step, walk, (moves, allowance))[0]

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmpp.solvers.engine.form.lanes import first_greatest
-from jaxmpp.solvers.engine.local_search.time_sharing import Duals, Groups, Load, Sharing, cut
+from jaxmpp.solvers.engine.local_search.time_sharing import Duals, Load, Sharing, cut
 
 _MOST_CUTS = 16
 _LENDERS = 16  # a period also tries the prices of this many others
@@ -26,14 +26,17 @@ class Cuts(NamedTuple):
 
 
 def _drivers(load: Load) -> Float[Array, "driver group period"]:
-    return jnp.concatenate([*load[:2], jnp.broadcast_to(load.overspend, (1, *load.need.shape[1:]))])
+    return jnp.concatenate(
+        [*load[:2], jnp.broadcast_to(load.overspend, (len(load.overspend), *load.need.shape[1:]))]
+    )
 
 
-def no_cuts(groups: Groups, periods: int) -> Cuts:
+def no_cuts(sharing: Sharing, periods: int) -> Cuts:
     """One task's price is nothing, some type's overtime, or the shortage; linked tasks have far more."""
-    (workers, count), tasks = groups.workers.shape, len(groups.tasks)
+    (workers, count), tasks = sharing.groups.workers.shape, len(sharing.groups.tasks)
+    caps = 1 if sharing.cap_weights is None else len(sharing.cap_weights)
     size = min(workers + 2 if tasks == 1 else 6 * tasks, _MOST_CUTS)
-    slope = jnp.zeros((size, workers + tasks + 1, count, periods), jnp.float32)
+    slope = jnp.zeros((size, workers + tasks + caps, count, periods), jnp.float32)
     return Cuts(slope, slope[:, 0])
 
 

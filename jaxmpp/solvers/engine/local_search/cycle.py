@@ -13,12 +13,12 @@ from jaxmpp.solvers.engine.local_search import moves
 from jaxmpp.solvers.engine.local_search.annealing import Landscape, Standing, Walk, anneal, padded
 from jaxmpp.solvers.engine.local_search.cutting_planes import Cuts, no_cuts, with_prices
 from jaxmpp.solvers.engine.local_search.effects import frozen
-from jaxmpp.solvers.engine.local_search.job import Found, SearchJob, costed, replay
+from jaxmpp.solvers.engine.local_search.job import Found, SearchJob, costed, replay, shared
 from jaxmpp.solvers.engine.local_search.running_totals import round_running_totals
 from jaxmpp.solvers.engine.local_search.time_sharing import (
     Sharing,
     grouped,
-    share_time,
+    overtime_caps,
 )
 
 STEPS, TRIALS = 32, 4  # in a block, and in a step
@@ -97,9 +97,9 @@ def _blocks(
                 return rise
             return jnp.where(together, lax.psum(in_float32(start.weight) * rise, SCENARIOS), rise)
 
-        drawn = moves.draw(dice[1:], now[1], job.partners, decisions, team)
+        drawn = moves.draw(dice[1:], now[1], land.effects, job.partners, team)
         allowance = -in_float32(temperature) * jnp.log1p(-dice[0])
-        return anneal(now[0], walk, drawn, allowance, job.sharing.overtime_pay is not None, pool)
+        return anneal(now[0], walk, drawn, allowance, len(overtime_caps(job.problem)), pool)
 
     # A hot walk passes most good plans of a tiny problem. In a larger one, going back would hold it up.
     zero, remembers = jnp.float32(0), plan.size < TINY and schedule.commit is None
@@ -115,10 +115,12 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         grouped(start.prices, sharing.groups.tasks),
         in_float32(job.head_limits[1] - job.head_limits[0]).T,
     )
-    limits, periods = (job.effects.lower, job.effects.upper), len(start.demand)
+    periods = len(start.demand)
 
     def rounded() -> Array:
-        fresh = round_running_totals(job.problem, limits, job.head_limits, start.decisions, start.headcount)
+        fresh = round_running_totals(
+            job.problem, job.effects, job.head_limits, start.decisions, start.headcount
+        )
         return jnp.where(jnp.isnan(best.decisions), fresh, best.decisions)
 
     def one_round(carry: tuple) -> tuple:
@@ -130,7 +132,7 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         load, standing, _ = staffing = replay(job, start.demand, decisions)
         probing = (number > 0) & (number <= _PROBES)
         shake = probing * jax.random.uniform(key, load.headcount.shape, load.need.dtype, -1.5, 1.5)
-        shares = share_time(sharing, load._replace(headcount=load.headcount + shake), shortage_cost)
+        shares = shared(job, load._replace(headcount=load.headcount + shake), shortage_cost)
         found = costed(job, decisions, staffing, shares)
         best = choose(~probing & _better(schedule, start, found, best), found, best)
         # A miss of a hair costs the search next to nothing, yet makes the plan invalid.
@@ -157,7 +159,7 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         jnp.int32(0),
         jnp.bool_(True),
         plan,
-        no_cuts(sharing.groups, periods),
+        no_cuts(sharing, periods),
         0 * prices,
         best,
         jnp.int32(0),

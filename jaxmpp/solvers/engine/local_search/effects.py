@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxmpp.model import Problem
+from jaxmpp.model import Problem, courses
 from jaxmpp.model.arrays import Values, add_up, namespace, scan
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.model.program import Block, Program
-from jaxmpp.solvers.engine.form.reduction import SHARING_ROWS
+from jaxmpp.model.units import money_unit
+from jaxmpp.solvers.engine.form.classes import Classes, build_classes
+from jaxmpp.solvers.engine.form.limits import rounding_limits
+from jaxmpp.solvers.engine.form.reduction import limits_staffing
 
 
 class Flows(NamedTuple):
@@ -25,11 +28,12 @@ class Flows(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """The rows in which a control stands: when it is decided, or while its trainees are on the course."""
+    """The rows in which a control stands: when it is decided, or while its trainees are in some phase."""
 
     row: Int[Values, "control place"]
     ages: Int[Values, "control place 2"]  # the first and the last, in periods since the decision
-    amount: Float[Values, "control place period"]
+    amount: Float[Values, "control place period"]  # at the first age
+    log_staying: Float[Values, "control place"] | None  # from one age to the next
 
 
 class Effects(NamedTuple):
@@ -41,6 +45,7 @@ class Effects(NamedTuple):
     duties: Entries  # by task
     limits: Entries  # by limit
     limit_slope: Float[Values, "worker limit period"]  # on the headcounts
+    classes: Classes | None  # by (control, decision), with pay in wages and only where there is a budget
 
 
 def _places(blocks: list[Block], size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +75,14 @@ def by_control(program: Program, vector: Float[Values, " column"]) -> Float[Valu
     return namespace(vector).concatenate([program.columns[kind].table(vector) for kind in STAFFING], -1).T
 
 
+def _classes(problem: Problem, program: Program) -> Classes | None:
+    if (classes := build_classes(problem, program)) is None:
+        return None
+    classes = classes._replace(pay=classes.pay / money_unit(problem) * (problem.budget is not None))
+    others, xp = ((2 * len(problem.workers), 0), (0, 0)), namespace(classes)
+    return Classes(*(xp.pad(a.T, others, constant_values=a is classes.size) for a in classes))
+
+
 def build_effects(problem: Problem, program: Program, stated: Int[np.ndarray, " limit"]) -> Effects:
     xp, periods, workers = (
         namespace(problem, program.value, program.cost),
@@ -79,7 +92,11 @@ def build_effects(problem: Problem, program: Program, stated: Int[np.ndarray, " 
     height, width = len(program.rhs), len(program.cost)
     value, cost = program.value / program.row_unit[program.row], program.cost / program.cost_unit
     control, decided = (a[program.column] for a in _places([program.columns[k] for k in STAFFING], width))
-    controls = 2 * workers + len(problem.courses)
+    controls, layout, kept = 2 * workers + len(problem.courses), problem.layout, courses.staying(problem)
+    first_stage = np.cumsum([0] * (2 * workers + 1) + [*layout.durations])
+    # By stage, and then zero for the decision itself.
+    phase = np.array([1 if p is None else p + 2 for p in layout.stage_phases] + [0])
+    kinds = len(layout.phases) + 2
 
     def rows_of(*blocks: Block) -> tuple[np.ndarray, np.ndarray]:
         entity, period = _places(list(blocks), height)
@@ -88,12 +105,17 @@ def build_effects(problem: Problem, program: Program, stated: Int[np.ndarray, " 
     def entries(row: np.ndarray, period: np.ndarray) -> Entries:
         at = np.flatnonzero((row >= 0) & (control >= 0))
         age = period[at] - decided[at]
-        codes, place = _listed(control[at], 2 * row[at] + (age > 0), controls)
-        oldest = np.zeros_like(codes)
-        np.maximum.at(oldest, (control[at], place), age)
-        index, shape = (control[at], place, period[at]), (*codes.shape, periods)
-        amount = _dense(index, value[at], shape) / np.maximum(_dense(index, np.ones(len(at)), shape), 1)
-        return Entries(codes // 2, np.stack([codes % 2, oldest], -1), amount)
+        stage = np.where(age > 0, first_stage[control[at]] + age - 1, -1)
+        codes, place = _listed(control[at], row[at] * kinds + phase[stage], controls)
+        ages = np.tile(np.array([periods, 0], np.int32), (*codes.shape, 1))
+        np.minimum.at(ages[..., 0], (control[at], place), age)
+        np.maximum.at(ages[..., 1], (control[at], place), age)
+        first = age == ages[control[at], place, 0]
+        index = control[at][first], place[first], period[at][first]
+        amount, stages = _dense(index, value[at[first]], (*codes.shape, periods)), np.full(codes.shape, -1)
+        stages[control[at], place] = stage
+        decay = None if kept is None else xp.log(xp.maximum(xp.append(kept, 1), 1e-4))[stages]
+        return Entries(codes // kinds, ages, amount, decay)
 
     worker, period = rows_of(program.rows["dynamics"])
     at = np.flatnonzero((worker >= 0) & (control >= 0))
@@ -106,19 +128,23 @@ def build_effects(problem: Problem, program: Program, stated: Int[np.ndarray, " 
     following = add_up(program.column[at], -value[at] * upkeep[period[at] + 1, worker[at]], width)
     losses = xp.log(xp.maximum(staying[:-1], 1e-4))
 
-    limit, period = rows_of(*(block for key, block in program.rows.items() if key not in SHARING_ROWS))
-    limit = np.where(np.isin(limit, stated), np.searchsorted(stated, limit), -1)
+    limit, period = rows_of(*(block for key, block in program.rows.items() if limits_staffing(key)))
+    position = np.full(max(limit.max(initial=0), stated.max(initial=0)) + 2, -1)
+    position[stated] = np.arange(len(stated))
+    limit = position[limit]
     head = _places([program.columns["headcount"]], width)[0][program.column]
     at = np.flatnonzero((limit >= 0) & (head >= 0))
+    lower, upper = rounding_limits(problem, program, program.whole)
     return Effects(
-        lower=xp.ceil(by_control(program, program.lower)),
-        upper=xp.floor(by_control(program, program.upper) + 1e-9),
+        lower=by_control(program, lower),
+        upper=by_control(program, upper),
         cost=by_control(program, cost + following),
         flows=Flows(codes % workers, codes // workers, amount),
         log_survival=xp.pad(xp.cumsum(losses, 0), ((1, 0), (0, 0))).T,
         duties=entries(*rows_of(program.rows["demand"])),
         limits=entries(limit, period),
         limit_slope=_dense((head[at], limit[at], period[at]), value[at], (workers, len(stated), periods)),
+        classes=_classes(problem, program),
     )
 
 
@@ -142,12 +168,18 @@ class Partners(NamedTuple):
 def find_partners(problem: Problem) -> Partners:
     layout, workers = problem.layout, len(problem.workers)
     ends = [(w, w, 1, 0) for w in range(workers)] + [(workers + w, w, -1, 0) for w in range(workers)]
-    for course, (origin, destination) in enumerate(zip(layout.origins, layout.destinations, strict=True)):
-        ends.append((2 * workers + course, destination, 1, layout.durations[course]))
-        ends += [] if origin is None else [(2 * workers + course, origin, -1, 0)]
-    control, worker, sign, delay = np.array(ends).T
     tasks = layout.skill_worker.T @ layout.skill_task
+    for course, (origin, destination) in enumerate(zip(layout.origins, layout.destinations, strict=True)):
+        starts = 2 * workers + course
+        ends += [] if origin is None else [(starts, origin, -1, 0)]
+        if destination is not None:
+            ends.append((starts, destination, 1, layout.durations[course]))
+        else:  # people on a fixed term stand in for a type that does their work
+            ends += [(starts, int(tasks[:, j].argmax()), 1, 0) for own, j in layout.duties if own == course][
+                :1
+            ]
+    control, worker, sign, delay = np.array(ends).T
     own, other = np.nonzero((tasks @ tasks.T > 0)[worker[:, None], worker] & (control[:, None] != control))
-    others, _ = _listed(control[own], own * len(ends) + other + 1, control.max() + 1)
+    others, _ = _listed(control[own], own * len(ends) + other + 1, 2 * workers + len(layout.courses))
     own, other = np.divmod(others - 1, len(ends))
     return Partners(control[other], -sign[own] * sign[other], delay[own] - delay[other], others > 0)

@@ -8,12 +8,13 @@ from jaxtyping import Array, Float, Int
 
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace
+from jaxmpp.model.courses import classes_for
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import plan_of
-from jaxmpp.model.problem import anonymous
+from jaxmpp.model.problem import anonymous, assignable
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import output_units, tolerance, units
-from jaxmpp.solvers.engine.form.reduction import SHARING_ROWS, Reduction
+from jaxmpp.solvers.engine.form.reduction import SHARING_ROWS, Reduction, limits_staffing
 from jaxmpp.solvers.engine.local_search.annealing import Standing
 from jaxmpp.solvers.engine.local_search.effects import (
     Effects,
@@ -28,6 +29,8 @@ from jaxmpp.solvers.engine.local_search.time_sharing import (
     Sharing,
     build_sharing,
     grouped,
+    overtime_caps,
+    share_time,
     ungrouped,
 )
 
@@ -41,7 +44,7 @@ class SearchJob(NamedTuple):
     sharing: Sharing
     effects: Effects
     partners: Partners
-    stated: Int[Values, " limit"]
+    stated: Int[Values, " limit"]  # the caps on overtime come last
     head_limits: tuple[Float[Values, "period worker"], Float[Values, "period worker"]]
     decision_cost: Float[Values, "control decision"]
     wage: Float[Values, "period worker"]
@@ -53,6 +56,8 @@ class SearchJob(NamedTuple):
 def build_job(problem: Problem, program: Program, reduction: Reduction) -> SearchJob:
     firsts = np.cumsum([0, *(program.rows[key].entities for key in reduction.limited)])
     stated = np.concatenate([firsts[:0], *map(np.add, firsts, reduction.limited.values())])
+    caps = [firsts[list(reduction.limited).index(key)] + entity for key, entity in overtime_caps(problem)]
+    stated = np.append(np.setdiff1d(stated, caps), caps).astype(int)
     xp, heads = namespace(problem, program.lower), program.columns["headcount"]
     sharing, cost = build_sharing(problem, program), program.cost / program.cost_unit
     members = np.concatenate(
@@ -63,9 +68,8 @@ def build_job(problem: Problem, program: Program, reduction: Reduction) -> Searc
     )
     driver, group = np.unravel_index(np.argsort(members, None)[(members < 0).sum() :], members.shape)
     owns = problem.layout.skill_worker
-    places = xp.where(
-        xp.isinf(problem.max_assign) @ owns > 0, xp.inf, finite_or_zero(problem.max_assign) @ owns
-    )
+    most = assignable(problem)
+    places = xp.where(xp.isinf(most) @ owns > 0, xp.inf, finite_or_zero(most) @ owns)
     return SearchJob(
         problem=anonymous(problem),
         sharing=sharing,
@@ -102,21 +106,36 @@ def replay(job: SearchJob, demand: Array, decisions: Array) -> Staffing:
     problem, groups, (least, most) = job.problem, job.sharing.groups, job.head_limits
     path, eps = simulate(problem, plan_of(problem, decisions.mT)), jnp.finfo(demand.dtype).eps
     keeps = (jnp.maximum(least - path.headcount, path.headcount - most) <= TOLERANCE / 2).all()
-    limits, with_spare = [demand[:, :0]], {}
+    limits, with_spare, cost = [demand[:, :0]], {}, job.offset
     for key, rule in rules.constraints(problem, path, demand).items():
         unit = units(problem, rule.axis)
         excess = jnp.maximum((rule.amount - rule.limit) / unit, -1e15)
-        with_spare[key] = excess + _ULPS * eps * rule.amount / unit
+        with_spare[key] = excess + _ULPS * eps * abs(rule.amount) / unit
+        limits += [excess] * limits_staffing(key)
         if key not in SHARING_ROWS:
-            limits.append(excess)
             keeps &= (excess <= tolerance(unit) / unit / 2).all()
-    overspend = with_spare["budget"].T if job.sharing.overtime_pay is not None else 0 * demand.T[:1]
-    load = Load(
-        grouped(path.headcount, groups.workers), grouped(with_spare["demand"], groups.tasks), overspend[None]
-    )
+    overspend = [with_spare[key][:, entity] for key, entity in overtime_caps(problem)] or [0 * demand[:, 0]]
+    need = grouped(with_spare["demand"], groups.tasks)
+    if problem.layout.whole_assignment:
+        need = jnp.where(jnp.isinf(job.sharing.shortage_cost), _whole(need), need)
+    load = Load(grouped(path.headcount, groups.workers), need, jnp.stack(overspend)[:, None])
+    if job.effects.classes is not None:
+        cost += (job.effects.classes.cost * classes_for(decisions, job.effects.classes.size)).sum()
     standing = Standing(0, jnp.concatenate(limits, 1).T[job.stated], (path.headcount - least).T)
-    cost = job.offset + (job.decision_cost * decisions).sum() + (job.wage * path.headcount).sum()
+    cost += (job.decision_cost * decisions).sum() + (job.wage * path.headcount).sum()
     return Staffing(load, standing, jnp.where(keeps, cost, jnp.inf))
+
+
+def _whole(need: Array) -> Array:
+    return jnp.ceil(need - TOLERANCE / 2 - 2 * _ULPS * jnp.finfo(need.dtype).eps * abs(need))
+
+
+def shared(job: SearchJob, load: Load, shortage_cost: Array) -> Shares:
+    """Whole people are shared as if demand were the next whole number, which keeps their shares whole."""
+    if not job.problem.layout.whole_assignment:
+        return share_time(job.sharing, load, shortage_cost)
+    shares = share_time(job.sharing, load._replace(need=_whole(load.need)), shortage_cost)
+    return shares._replace(shortage=jnp.maximum(shares.shortage + load.need - _whole(load.need), 0))
 
 
 def costed(job: SearchJob, decisions: Array, staffing: Staffing, shares: Shares) -> Found:

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
+from jaxmpp.model.courses import classes_for
+from jaxmpp.solvers.engine.form.classes import Classes
 from jaxmpp.solvers.engine.local_search.effects import Effects, Partners
 
 DICE = 9
@@ -20,6 +23,12 @@ class Move(NamedTuple):
     control: Int[Array, "*move leg"]
     period: Int[Array, "*move leg end"]
     people: Float[Array, "*move leg end"]
+    classes: Float[Array, "*move leg end"] | None = None  # opened, once the move is settled
+
+    def times(self, factor: Array) -> "Move":
+        return self._replace(
+            people=self.people * factor, classes=None if self.classes is None else self.classes * factor
+        )
 
 
 class Anchors(NamedTuple):
@@ -44,9 +53,10 @@ def anchors(effects: Effects, plan: Float[Array, "control decision"], relaxed: A
 
 
 def draw(
-    dice: Float[Array, "die *move"], start: Anchors, partners: Partners, decisions: int, team: Array
+    dice: Float[Array, "die *move"], start: Anchors, effects: Effects, partners: Partners, team: Array
 ) -> Move:
-    """Moves from uniform random numbers. In a large `team`, some moves take several people."""
+    """Moves from random numbers. Some take several people: in a large `team`, or up to a class."""
+    decisions = effects.cost.shape[1]
     anchor = (dice[0] * _ANCHORS).astype(jnp.int32)
     control, period = jnp.divmod(start.decision[anchor], decisions)
     chances = jnp.cumsum(start.usage[partners.control] * partners.listed, 1)[control]
@@ -63,6 +73,10 @@ def draw(
     people = jnp.where(dice[5] < start.removing[anchor], -1, 1) * jnp.ceil(
         (team / 200) ** dice[6] * (team > 200) + 1e-6
     )
+    if effects.classes is not None:
+        size = effects.classes.size[control, 0]
+        several = jnp.ceil(size * jnp.minimum(4 * dice[6] - 2, 1))
+        people = jnp.where((size > 1) & (several > 0), jnp.sign(people) * several, people)
     amounts = people[..., None] * jnp.stack([jnp.ones_like(people), -1.0 * (dice[7] < _SHIFTED)], -1)
     amounts = jnp.stack([amounts, amounts * (sign * (dice[8] < _PAIRED))[..., None]], -2).astype(jnp.float32)
     periods = jnp.stack([first, second], -2)
@@ -73,3 +87,39 @@ def draw(
         jnp.where(backward, periods[..., ::-1], periods).clip(0, decisions - 1).astype(jnp.int32),
         jnp.where(backward, amounts[..., ::-1], amounts),
     )
+
+
+def _in_classes(effects: Effects, classes: Classes, plan: Array, move: Move) -> Move:
+    """A class that would be left too small is closed, and one that would open too small is made up."""
+    cells = move.control[:, None], move.period
+    before, classes = plan[cells], jax.tree.map(lambda values: values[cells], classes)
+    after = classes.allowed(jnp.maximum(before + move.people, 0))[0]
+    taken, is_shift = (after - before)[:, :1], (move.people != 0).all(1, keepdims=True)
+    wanted = jnp.minimum(before + jnp.where(is_shift, -taken, move.people), effects.upper[cells])
+    after = jnp.stack([after[:, 0], classes.allowed(wanted)[1][:, 1]], 1)
+    moves = (classes.size > 1) & (move.people != 0) & ~(is_shift & (move.period[:, :1] == move.period[:, 1:]))
+    after = jnp.where(moves, after, before)
+    return move._replace(
+        people=jnp.where(classes.size > 1, after - before, move.people),
+        classes=classes_for(after, classes.size) - classes_for(before, classes.size),
+    )
+
+
+def settled(effects: Effects, plan: Array, move: Move) -> tuple[Move, Bool[Array, ""]]:
+    """The move, taking people from the nearest period that has them; and whether it keeps the limits."""
+    decisions, classes = plan.shape[1], effects.classes
+    now, taken = jnp.arange(decisions, dtype=jnp.int32), move.people[:, :1]
+    if classes is not None:
+        taken = jnp.where(classes.size[move.control, :1] > 1, jnp.sign(taken), taken)
+    has_them = plan[move.control] + taken >= effects.lower[move.control]
+    nearest = jnp.where(has_them, abs(now - move.period[:, :1]) * decisions + now, 2 * decisions**2).min(1)
+    period = jnp.stack([nearest % decisions, move.period[:, 1]], 1)
+    move, found = move._replace(period=period), (nearest < 2 * decisions**2) | (taken[:, 0] == 0)
+    if classes is not None:
+        move = _in_classes(effects, classes, plan, move)
+        left = (plan - effects.lower)[move.control[:, None], period] + move.people
+        found &= ((left >= 0) | (move.people == 0)).all(1)
+    added = (plan - effects.upper)[move.control, period[:, 1]] + move.people[:, 1]
+    keeps = found & ((added <= 0) | (move.people[:, 1] == 0))
+    idle = (period[0, 0] == period[0, 1]) & (move.people[0].sum() == 0)
+    return move, keeps.all() & ~idle

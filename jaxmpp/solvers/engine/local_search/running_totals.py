@@ -10,6 +10,7 @@ from jaxmpp.model.arrays import route
 from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.keys import SLIVER
 from jaxmpp.model.rules import share_limit
+from jaxmpp.solvers.engine.local_search.effects import Effects
 
 _AT_LIMIT = 0.05  # people; the relaxation is not exact
 
@@ -31,7 +32,7 @@ def _within_share(upper: Array, headcount: Array, share: Array | None) -> Array:
 
 def round_running_totals(
     problem: Problem,
-    limits: tuple[Float[Array, "control decision"], Float[Array, "control decision"]],
+    effects: Effects,
     head_limits: tuple[Float[Array, "period worker"], Float[Array, "period worker"]],
     relaxed: Float[Array, "control decision"],
     headcount: Float[Array, "period worker"],
@@ -46,20 +47,24 @@ def round_running_totals(
     earlier = np.triu(origin @ origin.T, 1)  # courses that draw on the same type first
 
     def period(carry: tuple[State, Array], now: tuple) -> tuple[tuple[State, Array], Array]:
-        (state, owed), (decisions, (wanted, least, most), (attrition, leavers, *shares)) = carry, now
+        (state, owed), (decisions, (wanted, least, most), (attrition, leavers, *shares), classes) = carry, now
         lower, upper, relaxed = (Moves(*jnp.split(row, [workers, 2 * workers])) for row in decisions)
         fixed, owed = lower._replace(attrition=attrition, leavers=leavers), owed + relaxed.train
 
         places = _within_share(upper.train, route(state.headcount, origin.T), shares[1])
-        train = jnp.maximum(jnp.minimum(jnp.floor(owed + 0.5), places), lower.train)
+        train = (
+            jnp.minimum(jnp.floor(owed + 0.5), places) if classes is None else classes.rounded(owed, places)
+        )
+        train = jnp.maximum(train, lower.train)
         # Those who are hired now can be sent on at once.
         most_hires = jnp.minimum(upper.hire, jnp.rint(relaxed.hire) + 1)
-        unaided = step(layout, state, fixed._replace(hire=most_hires, train=train)).headcount
+        unaided = step(problem, state, fixed._replace(hire=most_hires, train=train)).headcount
         lacking = route(jnp.maximum(jnp.ceil(least - unaided - SLIVER), 0), origin.T)
         train -= jnp.clip(lacking - route(train - lower.train, earlier), 0, train - lower.train)
+        train = train if classes is None else classes.allowed(train)[0]
 
         dismissals = jnp.maximum(_within_share(upper.dismiss, state.headcount, shares[0]) - lower.dismiss, 0)
-        state, hires = step(layout, state, fixed._replace(train=train)), upper.hire - lower.hire
+        state, hires = step(problem, state, fixed._replace(train=train)), upper.hire - lower.hire
         usual_most = jnp.where(relaxed.hire > lower.hire + _AT_LIMIT, hires, 0)
         usual_least = -jnp.minimum(jnp.ceil(relaxed.dismiss - lower.dismiss - _AT_LIMIT), dismissals)
         usual_least += jnp.where((relaxed.hire > upper.hire - _AT_LIMIT) & (usual_least == 0), hires, 0)
@@ -76,9 +81,10 @@ def round_running_totals(
 
     series = problem.attrition, problem.leavers, problem.max_dismiss_share, problem.max_start_share
     by_period = (
-        [table.T for table in (*limits, relaxed)],
+        [table.T for table in (effects.lower, effects.upper, relaxed)],
         [table[1:] for table in (headcount, *head_limits)],
         jax.tree.map(lambda table: table[:-1], series),
+        jax.tree.map(lambda table: table[2 * workers :].T, effects.classes),
     )
     start = State(problem.initial, problem.in_progress), jnp.zeros(len(problem.courses), relaxed.dtype)
     return jax.lax.scan(period, start, by_period)[1].T

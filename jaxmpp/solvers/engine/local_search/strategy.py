@@ -6,10 +6,11 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from jaxmpp.model import Problem
-from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.arrays import Values, is_traced, namespace
+from jaxmpp.model.problem import carries_work, counts_people, has_whole_headcount
 from jaxmpp.solvers.engine.local_search.cycle import TINY, Schedule
 from jaxmpp.solvers.engine.local_search.job import SearchJob
-from jaxmpp.solvers.engine.local_search.time_sharing import find_groups, shares_a_budget
+from jaxmpp.solvers.engine.local_search.time_sharing import find_groups, overtime_caps
 
 MOST_CYCLES = 8
 SEEDS = 2**24 - 3  # a larger seed is wrapped round
@@ -17,10 +18,30 @@ SEEDS = 2**24 - 3  # a larger seed is wrapped round
 _LARGEST_TABLEAU = 6000
 
 
-def applies(problem: Problem, relaxed: bool) -> bool:
-    if relaxed or problem.layout.whole_assignment:
+def _only_caps_overtime(problem: Problem) -> bool:
+    """Whether no rule can call for more overtime, or let it make room for something else."""
+    layout = problem.layout
+    counting = layout.rules_with("overtime")
+    if problem.max_overtime is None or not counting.any():
+        return True
+    if problem.at_most is None or is_traced(problem.rule_weights, problem.at_least):
         return False
-    return find_groups(problem.layout, shares_a_budget(problem)).tableau_size <= _LARGEST_TABLEAU
+    weights = np.asarray(problem.rule_weights)[[term.kind == "overtime" for term in layout.terms]]
+    floors = problem.at_least is not None and np.isfinite(problem.at_least[:, counting]).any()
+    return bool((weights >= 0).all() and not floors)
+
+
+def applies(problem: Problem, relaxed: bool) -> bool:
+    """Given the staffing, each period must be a small linear program of its own."""
+    layout = problem.layout
+    if relaxed or carries_work(problem) or not _only_caps_overtime(problem):
+        return False
+    # Whole people who are each one unit of output make a transport problem, whose corners are whole.
+    # The pump is quicker on it, unless classes or rules stand in the way of its rounding.
+    transport = counts_people(problem) and has_whole_headcount(problem)
+    if layout.whole_assignment and not (transport and (layout.classed or layout.rules)):
+        return False
+    return find_groups(layout, bool(overtime_caps(problem))).tableau_size <= _LARGEST_TABLEAU
 
 
 class _Regime(NamedTuple):

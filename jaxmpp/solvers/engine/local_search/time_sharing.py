@@ -12,10 +12,11 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model import Layout, Problem
-from jaxmpp.model.arrays import Values, finite_or_zero, namespace
+from jaxmpp.model.arrays import Values, add_up, finite_or_zero, namespace
+from jaxmpp.model.problem import assignable
 from jaxmpp.model.program import Program
-from jaxmpp.model.rules import share_limit
-from jaxmpp.model.units import money_unit, output_units
+from jaxmpp.model.rules import share_limit, skill_rates
+from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.form.lanes import larger, smaller, stored
 from jaxmpp.solvers.engine.local_search import simplex
 
@@ -23,7 +24,7 @@ _TIE_BREAK = 1e-6  # wages for a person away from the first task, so that pivots
 
 
 class Groups(NamedTuple):
-    """Tasks that no worker type links are planned apart, unless they share a budget for overtime.
+    """Tasks that no worker type links are planned apart, unless they share a cap on overtime.
 
     Each array lists a group's members. Padding points just past the last entity.
     """
@@ -39,9 +40,9 @@ class Groups(NamedTuple):
         return rows * (rows + len(self.other_skills))
 
 
-def find_groups(layout: Layout, shared_budget: bool) -> Groups:
+def find_groups(layout: Layout, shared_cap: bool) -> Groups:
     owner, task = np.array(layout.skills).T
-    of_task = np.arange(len(layout.tasks)) * (not shared_budget)
+    of_task = np.arange(len(layout.tasks)) * (not shared_cap)
     for worker in range(len(layout.workers)):
         linked = of_task[task[owner == worker]]
         of_task[np.isin(of_task, linked)] = linked.min()
@@ -81,19 +82,34 @@ class Sharing(NamedTuple):
     overtime_share: Float[Values, "worker group period"]
     overtime_cost: Float[Values, "worker group period"]
     shortage_cost: Float[Values, "task group period"]  # infinite where demand must be met
-    overtime_pay: Float[Values, "worker group period"] | None  # only where it comes out of a budget
+    cap_weights: Float[Values, "cap worker group period"] | None  # of overtime: see `overtime_caps`
 
 
-def shares_a_budget(problem: Problem) -> bool:
-    return problem.budget is not None and problem.max_overtime is not None
+def overtime_caps(problem: Problem) -> list[tuple[str, int]]:
+    """The key and the entity of each limit that the overtime of several types comes out of."""
+    if problem.max_overtime is None:
+        return []
+    rules = [("at_most", int(rule)) for rule in np.flatnonzero(problem.layout.rules_with("overtime"))]
+    return rules + [("budget", 0)] * (problem.budget is not None)
+
+
+def _cap_weights(program: Program, key: str, entity: int) -> Float[Values, "period worker"]:
+    overtime = program.columns["overtime"]
+    at = np.flatnonzero(
+        np.isin(program.row, program.rows[key].indices[:, entity]) & np.isin(program.column, overtime.indices)
+    )
+    weights = program.value[at] / program.row_unit[program.row[at]]
+    return overtime.table(add_up(program.column[at], weights, overtime.stop))
 
 
 def build_sharing(problem: Problem, program: Program) -> Sharing:
     xp, layout = namespace(problem, program.cost), problem.layout
-    groups = find_groups(layout, shares_a_budget(problem))
+    caps = [_cap_weights(program, *cap) for cap in overtime_caps(problem)]
+    groups = find_groups(layout, bool(caps))
     skills = np.concatenate([groups.first_skills, groups.other_skills])
     owner, task = (np.append(column, -1)[skills] for column in np.array(layout.skills).T)
-    rates = (1 if problem.output is None else problem.output) / (layout.skill_task @ output_units(problem))
+    rates = skill_rates(problem)
+    rates = (1 if rates is None else rates) / (layout.skill_task @ output_units(problem))
     cost, nothing = program.cost * program.column_unit / program.cost_unit, 0 * problem.wage
     overtime, shortage = (program.columns.get(kind) for kind in ("overtime", "shortage"))
     shortage_cost = xp.full((problem.periods, len(layout.tasks)), xp.inf)
@@ -113,13 +129,11 @@ def build_sharing(problem: Problem, program: Program) -> Sharing:
                 for k in range(count.max())
             ]
         ),
-        max_assign=grouped(problem.max_assign, skills),
+        max_assign=grouped(assignable(problem), skills),
         overtime_share=grouped(problem.max_overtime if overtime else nothing, groups.workers),
         overtime_cost=grouped(overtime.table(cost) if overtime else nothing, groups.workers),
         shortage_cost=grouped(shortage_cost, groups.tasks),
-        overtime_pay=grouped(problem.overtime_cost / money_unit(problem), groups.workers)
-        if shares_a_budget(problem)
-        else None,
+        cap_weights=xp.stack([grouped(weights, groups.workers) for weights in caps]) if caps else None,
     )
 
 
@@ -128,13 +142,13 @@ class Load(NamedTuple):
 
     headcount: Float[Array, "worker group period"]
     need: Float[Array, "task group period"]  # demand, less what trainees do
-    overspend: Float[Array, "1 1 period"]  # before overtime, so negative within the budget
+    overspend: Float[Array, "cap 1 period"]  # before overtime, so negative within the cap
 
 
 class Duals(NamedTuple):
     worth: Float[Array, "*corner worker group period"]
     price: Float[Array, "*corner task group period"]
-    budget: Float[Array, "*corner 1 group period"]
+    caps: Float[Array, "*corner cap group period"]
 
 
 class Shares(NamedTuple):
@@ -161,15 +175,20 @@ def share_time(sharing: Sharing, load: Load, shortage_cost: Float[Array, "task g
     def identity(size: int) -> np.ndarray:
         return np.eye(size, dtype=np.float32)[..., None, None]
 
-    # Columns: other skills, overtime, shortage. Slacks: first skills, surplus, and what the budget has left.
+    # Columns: other skills, overtime, shortage. Slacks: first skills, surplus, and what each cap has left.
     forgone = (first_rate[:, :, None] * others).sum(1) - sharing.rate[:, workers:]
     rows = [
         block(others, -identity(workers), jnp.zeros((workers, tasks, 1, 1))),
         block(forgone, -first_rate, -identity(tasks)),
     ]
     rhs = [headcount, (first_rate * headcount).sum(1) - load.need]
-    if sharing.overtime_pay is not None:
-        rows.append(block(0 * others[:1], sharing.overtime_pay[None], jnp.zeros((1, tasks, 1, 1))))
+    caps = 0 if sharing.cap_weights is None else len(sharing.cap_weights)
+    if caps:
+        rows.append(
+            block(
+                jnp.zeros((caps, others.shape[1], 1, 1)), sharing.cap_weights, jnp.zeros((caps, tasks, 1, 1))
+            )
+        )
         rhs.append(larger(-load.overspend, 0))
     ties = _TIE_BREAK * (1 + np.arange(others.shape[1] + workers, dtype=np.float32) ** 0.5)[:, None, None]
     cost = jnp.concatenate(
@@ -180,15 +199,15 @@ def share_time(sharing: Sharing, load: Load, shortage_cost: Float[Array, "task g
         share_limit(headcount, sharing.overtime_share),
         jnp.inf + shortage_cost,
     ]
-    upper += [sharing.max_assign[:workers], jnp.full((tasks + len(rows) - 2, *batch), jnp.inf, dtype)]
+    upper += [sharing.max_assign[:workers], jnp.full((tasks + caps, *batch), jnp.inf, dtype)]
     arrays = cost, *map(jnp.concatenate, (rows, rhs, upper))
     found = simplex.minimise(*(lax.collapse(values, values.ndim - 2) for values in arrays))
     ends = np.cumsum([others.shape[1], workers, tasks, workers, tasks]).tolist()
-    (other, overtime, shortage, first, *_), (*_, scarcity, price, budget) = (
+    (other, overtime, shortage, first, *_), (*_, scarcity, price, capped) = (
         jnp.split(v.reshape(-1, *batch), ends) for v in found
     )
     worth = scarcity + (first_rate * price[:, None]).sum(0)
-    duals = Duals(worth, price, budget if sharing.overtime_pay is not None else 0 * price[:1])
+    duals = Duals(worth, price, capped if caps else 0 * price[:1])
     return Shares(jnp.concatenate([first, other]), overtime, shortage, duals)
 
 
@@ -212,7 +231,7 @@ def cut(
     worth = stored(larger(reduce(larger, (of(least, skills) for skills in sharing.skills)), 0))
     crowded = stored(finite_or_zero(sharing.max_assign) * larger(earns - of(worth, sharing.worker), 0))
     pay = sharing.overtime_cost + (
-        duals.budget * sharing.overtime_pay if sharing.overtime_pay is not None else 0
+        0 if sharing.cap_weights is None else (duals.caps[:, None] * sharing.cap_weights).sum(0)
     )
     worth += jnp.minimum(sharing.overtime_share, 1e3) * larger(worth - pay, 0)
-    return jnp.concatenate([-worth, duals.price, duals.budget]), -stored(crowded.sum(0))
+    return jnp.concatenate([-worth, duals.price, duals.caps]), -stored(crowded.sum(0))

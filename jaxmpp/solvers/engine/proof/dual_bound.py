@@ -144,6 +144,23 @@ def _price_start_shares(form: Form, x: Values, y: Multipliers, pool: Pool) -> Mu
     return _replaced(y, block, y[block.span] + xp.where(tighter, larger(gain, 0), 0))
 
 
+def _level_prices(form: Form, y: Multipliers) -> Multipliers:
+    """Lowers the prices of demand until it does not pay to carry work without limit, either way in time."""
+    xp, demand = namespace(form, y), form.rows.demand
+    prices = table(demand, y[demand.span])
+    for block, backward in ((form.columns.backlog, True), (form.columns.stock, False)):
+        if block.size:
+            cost = table(block, xp.where(xp.isinf(form.implied_upper), form.cost, xp.inf)[block.span])
+            cost = cost if backward else xp.concatenate([cost[:1] + xp.inf, cost[:-1]])
+            _, prices = scan(
+                lambda neighbour, now: (smaller(now[0], neighbour + now[1]),) * 2,
+                0 * prices[0],
+                (prices, cost),
+                reverse=backward,
+            )
+    return _replaced(y, demand, flat(prices))
+
+
 def sharpen(
     form: Form, x: Float[Values, "column lane"], y: Multipliers, pool: Pool = unpooled
 ) -> Multipliers:
@@ -151,6 +168,8 @@ def sharpen(
     xp = namespace(form, y)
     margin = 4 * float(xp.finfo(y.dtype).eps)
     y = _within_prices(form, xp.where(abs(y) < _NOISE, 0, y))
+    if form.carries:
+        y = _level_prices(form, y)
     if form.rows.balance.entities:
         y = _value_workers(form, x, y, margin)
     if not form.rows.dynamics.periods:

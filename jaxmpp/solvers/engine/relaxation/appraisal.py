@@ -1,10 +1,11 @@
 """What a point costs, and how far it is from keeping the rules."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmpp.model.keys import TOLERANCE
-from jaxmpp.solvers.engine.form.lanes import larger, total
+from jaxmpp.solvers.engine.form.lanes import larger, table, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Point
 
@@ -20,12 +21,28 @@ def _misses(form: Form, x: Array, rhs: Array, noise: Array | float = 0) -> tuple
     return price, larger(larger(miss - form.above.room, -miss - form.below.room), 0)
 
 
+def _empty_seats(form: Form, x: Array, rhs: Array) -> tuple[Array | float, Array]:
+    """What part-filled classes add to the cost, and the right-hand side with that taken off the budget."""
+    if form.classes is None:
+        return 0.0, rhs
+    classes, train, budget = (
+        jax.tree.map(lambda a: a[..., None], form.classes),
+        form.columns.train,
+        form.rows.budget,
+    )
+    unfilled = classes.unfilled(table(train, x[train.span]))
+    if budget.size:
+        span = slice(budget.start, budget.stop - 1)
+        rhs = rhs.at[span].add(-(classes.pay * unfilled).sum(1) * form.row_scale[span])
+    return (classes.cost * unfilled).sum((0, 1)), rhs
+
+
 def appraise(
     form: Form, x: Float[Array, "column lane"], rhs: Float[Array, "row lane"]
 ) -> tuple[Array, Array]:
     """A plan's cost, infinite if it breaks a rule, and each row's excess. The verifier has the last word."""
+    allowed, (seats, rhs) = form.leeway(rhs), _empty_seats(form, x, rhs)
     price, beyond = _misses(form, x, rhs)
-    allowed = form.leeway(rhs)
     if not form.whole_headcount and x.dtype == jnp.float32:
         allowed += 2 * jnp.finfo(x.dtype).eps * form.matrix.by_row.fold(lambda a, b: abs(a) + abs(b), x)
     inside = larger(form.lower - x, x - form.upper) <= TOLERANCE / 2 + jnp.finfo(x.dtype).eps * x
@@ -34,7 +51,7 @@ def appraise(
         jnp.where(inside, form.cost * x, jnp.inf),
         jnp.where(beyond <= allowed, price, jnp.inf),
     )
-    return form.offset + total(on_columns) + total(on_rows), beyond
+    return form.offset + seats + total(on_columns) + total(on_rows), beyond
 
 
 def estimate(form: Form, point: Point, rhs: Float[Array, "row lane"]) -> tuple[Array, Array]:

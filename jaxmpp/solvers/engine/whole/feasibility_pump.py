@@ -72,14 +72,18 @@ def pump_settings(form: Form, seed: int) -> PumpSettings:
     return PumpSettings(strength, WeylSequence(*draws[:2, entity]), WeylSequence(*draws[2:]))
 
 
+def is_repairable(form: Form) -> bool:
+    """Whether repair alone makes rounded plans valid."""
+    return form.whole_headcount and not (
+        form.rows.budget.size or form.has_rules or form.carries or form.classes
+    )
+
+
 def idle_pump(form: Form, rhs: Float[Values, "row lane"]) -> Pump:
     xp = namespace(form, rhs)
     zeros = xp.zeros((len(form.cost), rhs.shape[1]), rhs.dtype)
-    # Where headcounts are whole and no budget binds them, repair alone makes rounded plans valid.
-    repairable = (
-        form.relaxed or form.relaxation_only or (form.whole_headcount and not form.rows.budget.entities)
-    )
-    return Pump(zeros, zeros, zeros, None if repairable else xp.zeros_like(rhs))
+    exact = form.relaxed or form.relaxation_only or is_repairable(form)
+    return Pump(zeros, zeros, zeros, None if exact else xp.zeros_like(rhs))
 
 
 def pulling_penalty(penalty: Values) -> Values:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -13,6 +14,7 @@ from jaxmpp.model.rules import share_limit
 from jaxmpp.solvers.engine.form.lanes import clip, flat, larger, smaller, table
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Pool, unpooled
+from jaxmpp.solvers.engine.whole.carry import with_carry
 
 Lanes = Float[Array, "variable lane"]
 Series = Float[Array, "decision worker lane"]
@@ -98,6 +100,25 @@ def _overtime(form: Form, present: Lanes, assign: Lanes, overspend: Callable[[La
     return larger(clip(jnp.rint(present + overtime), fewest, fullest) - present, 0)
 
 
+def _starts(form: Form, nearest: Lanes, x: Lanes, threshold: Lanes) -> Lanes:
+    """Starts that make up no class are carried forward until they do."""
+    train, staffing = form.columns.train, form.staffing
+    least, starts = staffing.least[train.span], nearest[train.span]
+    if form.classes is not None:
+
+        def period(owed: Array, now: tuple) -> tuple[Array, Array]:
+            classes, alone, wanted, most, lean = now
+            starts = jnp.where(classes.size > 1, classes.rounded(owed + wanted, most, lean), alone)
+            return owed + wanted - starts, starts
+
+        series = [
+            table(train, a) for a in (starts, x[train.span], staffing.most_starts, threshold[train.span])
+        ]
+        classes = jax.tree.map(lambda a: a[..., None], form.classes)
+        starts = flat(scan(period, 0 * series[0].sum(0), (classes, *series))[1])
+    return clip(starts, least, staffing.most_starts) if form.has_rules or form.classes else starts
+
+
 def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool = unpooled) -> Rounded:
     """Each variable rounds up if its fraction and its threshold add up to one.
 
@@ -107,8 +128,8 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     heads, lanes = columns.headcount, x.shape[1]
     threshold = 0 * threshold if form.relaxed else threshold
     nearest = clip(_roundings(form)[0](x + threshold), form.lower, form.upper)
-    train = nearest[columns.train.span]
-    fixed_moves = jnp.broadcast_to(form.lower[: columns.train.start], (columns.train.start, lanes))
+    train = _starts(form, nearest, x, threshold)
+    fixed_moves = jnp.broadcast_to(staffing.least[: columns.train.start], (columns.train.start, lanes))
 
     def vector(*blocks: Array, moves: Array = fixed_moves) -> Lanes:
         given = [moves, train, *blocks]
@@ -123,7 +144,8 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
         overtime = _overtime(form, present, assign, overspend if budgeted else None)
         capacity = jnp.rint(present + overtime) if form.whole_assignment else present + overtime
         assign = _split(form, capacity, assign, staffing.splitter @ threshold[heads.span])
-        return vector(headcount, assign, overtime[: columns.overtime.size], moves=moves)
+        plan = vector(headcount, assign, overtime[: columns.overtime.size], moves=moves)
+        return with_carry(form, plan, x, rhs) if form.carries else plan
 
     inflow = -table(rows.dynamics, _miss(form, rows.dynamics, vector(), rhs))
     wanted = table(heads, smaller(x + threshold, form.upper + SLIVER)[heads.span])[1:]
@@ -144,6 +166,6 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     )
     plan = staffed(headcount, draft[columns.assign.span] + extra_assign, moves, budgeted=rows.budget.size > 0)
     if form.whole_headcount:
-        return Rounded(nearest, plan)
+        return Rounded(nearest if form.classes is None else nearest.at[columns.train.span].set(train), plan)
     assign = (nearest if form.whole_assignment else draft)[columns.assign.span]
     return Rounded(vector(draft[heads.span], assign), plan)
