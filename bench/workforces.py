@@ -160,9 +160,58 @@ def garage() -> tuple[dict, np.ndarray, float]:
     return tables | {"assignment": "whole"}, 650 * _wave(20, 12, 0.2, [3, 0, 8]), 0.18
 
 
+def bookings() -> tuple[dict, np.ndarray, float]:
+    """Two teams over 48 weeks. Recruits come in classes, which share two classrooms, and start slowly."""
+    teams, workers, training = {"flights": 120, "hotels": 85}, {}, {}
+    present = np.where(abs(np.arange(48) - 30) < 4, 0.88, 1)
+    for team, heads in teams.items():
+        terms = {"attrition": 0.014, "availability": present, "max_hire": 0, "dismiss_cost": 2400}
+        workers[team] = terms | {"tasks": {team: 29}, "initial": heads} | _overtime(600, 0.1)
+        classes = {"class_size": 14, "min_class_size": 6, "class_cost": 7500}
+        training[team] = classes | {"to": team, "cost": 750, "wage": 560, "attrition": 0.025}
+        training[team]["stages"] = [
+            {"periods": 2, "wage": 0},
+            {"periods": 3},
+            {"periods": 6, "output": {team: 17}},
+        ]
+        training[team]["in_progress"] = [0, 0, 0, 0, 12]
+    tables = {
+        "tasks": {team: {"shortage_cost": 50} for team in teams},
+        "workers": workers,
+        "training": training,
+    }
+    tables["rules"] = {"classrooms": {"train": dict.fromkeys(teams, 1), "at_most": 28}}
+    return tables, 29 * np.array([*teams.values()]) * _wave(48, 52, 0.13, [24, 29]), 0.08
+
+
+def permits() -> tuple[dict, np.ndarray, float]:
+    """An office over 24 months, with a backlog to clear, an exam, temporary staff and a span of control."""
+    staying = {"max_dismiss": 0, "attrition": 0.015}
+    workers = {
+        "clerk": staying | {"tasks": {"minor": 42}, "initial": 48, "hire_cost": 6000, "max_hire": 3},
+        "inspector": staying
+        | {"tasks": {"major": 8, "minor": 45}, "initial": 15, "wage": 4200, "max_hire": 0},
+    }
+    workers["clerk"] |= _overtime(2750, 0.08)
+    exam = {"from": "clerk", "to": "inspector", "failed_to": "clerk", "pass_rate": 0.65, "max_start": 3}
+    training = {
+        "exam": exam | {"duration": 3, "cost": 2000},
+        "temps": {"duration": 4, "cost": 600, "wage": 3000, "output": {"minor": 33}, "max_start": 5},
+    }
+    tasks = {
+        name: {"backlog_cost": cost, "initial_backlog": waiting, "shortage_cost": 12 * cost}
+        | {"max_backlog": [2 * waiting] * 23 + [waiting / 4]}
+        for name, cost, waiting in (("minor", 13, 2400), ("major", 95, 160))
+    }
+    rules = {"span": {"headcount": {"clerk": 1, "inspector": -3.5}, "at_most": 0}}
+    tables = {"tasks": tasks, "workers": workers, "training": training, "rules": rules}
+    return tables, [2100, 112] * _wave(24, 12, 0.18, [4, 6]), 0.1
+
+
 # Each gives a problem's tables, its forecast, and the forecast's typical error.
 WORKFORCES: dict[str, Callable[[], tuple[dict, np.ndarray, float]]] = {
-    make.__name__.replace("_", " "): make for make in (helpdesk, depots, care_homes, vet_practice, garage)
+    make.__name__.replace("_", " "): make
+    for make in (helpdesk, bookings, permits, depots, care_homes, vet_practice, garage)
 }
 
 

@@ -9,6 +9,8 @@ import jaxmpp
 from jaxmpp.model.program import build_program
 from jaxmpp.model.verify import verify
 from jaxmpp.solvers.highs import build_model
+from jaxmpp.solvers.highs.fallback import Fallback
+from jaxmpp.solvers.options import Options
 
 WORKER_KEYS = ("attrition", "leavers", "min_headcount", "max_headcount", "max_dismiss_share", "max_overtime")
 COURSE_KEYS = ("stages", "course_attrition", "pass_rate", "classes")
@@ -94,11 +96,11 @@ def _course_keys(course, uses, random, costs, tasks):
         course |= costs(class_cost=(0, 2))
 
 
-def _carry_keys(uses, random, costs, series):
+def _carry_keys(uses, random, costs, series, periods):
     task = {}
     if uses("backlog"):
         task |= costs(backlog_cost=(0.2, 2)) | {"initial_backlog": round(random.uniform(0, 1), 1)}
-        task["max_backlog"] = series(0, 4, 0) if random.random() < 0.7 else np.inf
+        task["max_backlog"] = series(0, 4, 0) if random.random() < 0.7 else [np.inf] * (periods - 1) + [2]
     if uses("stock"):
         task |= costs(stock_cost=(0, 1)) | {"initial_stock": round(random.uniform(0, 2), 1)}
         task |= {
@@ -178,7 +180,7 @@ def draw(recipe, seed, scenarios=6, most=None):
     return jaxmpp.Problem(
         tasks={
             task: sometimes(task == tasks[-1], shortage_cost=unit * 5)
-            | _carry_keys(uses, random, costs, series)
+            | _carry_keys(uses, random, costs, series, periods)
             for task in tasks
         },
         workers=workers,
@@ -197,6 +199,15 @@ def highs_optimum(problem, demand, relax=False):
     highs.setOptionValue("mip_abs_gap", 0.0)
     highs.run()
     return highs.getObjectiveValue() if highs.getInfo().primal_solution_status == 2 else np.inf
+
+
+def highs_plan(problem, demand):
+    """The best plan and its replayed cost, with nothing to compile."""
+    program = build_program(problem)
+    plan = program.plan(problem, Fallback(Options("exact", gap=0), 1).solve(program, demand[None])[0].x)
+    valid, cost = verify(problem, plan, demand)
+    assert valid
+    return plan, cost
 
 
 def enumerated_optimum(problem, demand):

@@ -18,6 +18,8 @@ from jaxmpp.model.tables.sections import Tables, checked_section
 from jaxmpp.model.tables.slips import check_slips
 from jaxmpp.model.tables.structure import read_layout
 
+# The layout counts on these, so they cannot be taken away.
+_STRUCTURAL = ("output", "trainee_output", "stage_wage", "stage_attrition", "class_size", "rule_weights")
 _DECLARED = {"phase": "stages", "class": "classes", "rule": "rules", "term": "rules"}
 
 
@@ -194,7 +196,7 @@ class Problem(eqx.Module):
         for leaf, values in leaves.items():
             if leaf not in shapes:
                 raise InputError(f"unknown number {leaf!r}; {suggest(leaf, shapes)}")
-            removable = leaf in SERIES and SERIES[leaf].optional and leaf != "stage_wage"
+            removable = KEYS[leaf].optional and leaf not in _STRUCTURAL
             if values is None and (removable or getattr(self, leaf) is None):
                 continue
             if KEYS[leaf].axis in _DECLARED and not layout.count(KEYS[leaf].axis):
@@ -210,6 +212,11 @@ class Problem(eqx.Module):
                     f"{leaf}: expected numbers that broadcast to shape {shapes[leaf]}."
                 ) from None
         problem = problem._with(leaves).validate()
+        for leaf in ("initial_stock", "initial_backlog"):
+            if getattr(problem, leaf) is not None and not carries_work(problem):
+                raise InputError(
+                    f"{leaf}: needs a stock_cost or a backlog_cost; give one, or set it to None."
+                )
         return problem._with({"layout": problem._fitting_layout()})
 
     def with_demand(

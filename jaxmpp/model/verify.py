@@ -88,5 +88,7 @@ def with_least_shortage(problem: Problem, plan: Plan, demand: Values) -> Plan:
     if problem.shortage_cost is None:
         return plan
     xp = namespace(problem, plan, demand)
-    uncovered = xp.maximum(demand - rules.cover(problem, simulate(problem, plan)), 0)
+    uncovered = demand - rules.cover(problem, simulate(problem, plan))
+    # A rounding error would give a cost, and so a gap, to a plan that costs nothing.
+    uncovered = xp.where(uncovered <= 1e-6 * tolerance(units(problem, "task")), 0, uncovered)
     return eqx.tree_at(lambda p: p.shortage, plan, xp.where(xp.isfinite(problem.shortage_cost), uncovered, 0))

@@ -216,16 +216,13 @@ class Examiner:
             if not self.main.options.seconds_left:
                 break
             rows = np.array([s for s, own in enumerate(suspects) if limit in own])
-            eased = self._without(limit).solve(demand[rows])
-            short, bound = self._people_short(eased), answer.bound[rows] * _CLEARLY
-            # Under the old bound is proof. Where whole people keep the two apart, both must fall.
-            both_fall = (short < self._people_short(answer)[rows] * _CLEARLY) & (eased.bound < bound - 0.05)
-            # An end to the shortfall is proof too, as soon as the scenario is proven impossible.
-            less = np.where(
-                np.isnan(answer.cost[rows]),
-                short < np.inf,
-                (short < np.maximum(bound, TOLERANCE)) | both_fall,
-            )
+            before, bound = self._people_short(answer)[rows], answer.bound[rows] * _CLEARLY
+            # Under the old bound is proof. Without a bound or a plan, any gain has to do.
+            aim = np.where(np.isinf(before) | (bound <= TOLERANCE), before * _CLEARLY, bound)
+            eased = self._without(limit).solve(demand[rows], aim=aim)
+            # Where whole people keep the bound and the shortfall apart, both must fall.
+            short = self._people_short(eased)
+            less = (short < aim) | ((short < before * _CLEARLY) & (eased.bound < bound - 0.05))
             helps |= {(s, limit) for s in rows[less]}
         culprits = [[limit for limit in own if (s, limit) in helps] for s, own in enumerate(suspects)]
         # Of several conflicts, none may end by itself.
@@ -236,9 +233,10 @@ class Examiner:
         impossible = answer.bound > self._engine.form.forgiven(answer.y)
         shortfall = shortfall_of(self.lenient, answer.plan, demand)
         unpriced = [] if self._restrict or self.main.options.relax else _class_limits(self.main.problem)
-        in_doubt = shortfall.any((1, 2)) | np.isnan(answer.cost)
+        # HiGHS may yet prove what the engine could not.
+        in_doubt = (shortfall.any((1, 2)) | np.isnan(answer.cost)) & (self.main.options.handover_gap < np.inf)
         suspects = [
-            list(dict.fromkeys(own * bool(impossible[s]) + unpriced * bool(in_doubt[s])))
+            list(dict.fromkeys(own + unpriced)) if impossible[s] or in_doubt[s] else []
             for s, own in enumerate(self._suspects(answer, shortfall))
         ]
         diagnoses = [

@@ -10,16 +10,10 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="session")
-def environment(tmp_path_factory):
-    """This Python's own commands on the path, and one compilation cache for every subprocess."""
-    cache = tmp_path_factory.mktemp("cache")
-    return os.environ | {
-        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]),
-        "JAX_COMPILATION_CACHE_DIR": str(cache),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-        "JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES": "-1",
-        "MPLBACKEND": "agg",
-    }
+def environment():
+    """This Python's own commands on the path."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    return os.environ | {"PATH": path, "MPLBACKEND": "agg"}
 
 
 @pytest.fixture

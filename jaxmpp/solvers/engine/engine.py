@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.keys import MAX_NUMBER
 from jaxmpp.model.program import Program
 from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.solvers.engine.batching import sizing
@@ -115,8 +116,12 @@ class Engine:
         demand: Float[np.ndarray, "scenario period task"],
         start: tuple | None = None,
         watch: Watch | None = None,
+        aim: Float[np.ndarray, " scenario"] | None = None,
     ) -> Answer:
-        """`watch` gets some scenarios with their steps, verified costs and bounds, after each round."""
+        """`watch` gets some scenarios with their steps, verified costs and bounds, after each round.
+
+        With `aim`, the local search only looks, briefly, for a plan that costs less.
+        """
         rounds = np.zeros(len(demand))
 
         def watch_round(found: Results) -> None:
@@ -138,5 +143,9 @@ class Engine:
             return relaxation._replace(plan=plan, cost=cost, steps=relaxation.steps + moves)
 
         gap = sizing.inside(self.options.gap)
-        begun = self.readout.start(demand, found, relaxation.bound / self.form.cost_unit, gap)
-        return searched(*self.search.run(*begun, gap, self.options, watch and searched))
+        begun, none, bound = self.readout.start(demand, found, relaxation.bound / self.form.cost_unit, gap)
+        cycles = strategy.MOST_CYCLES if aim is None else strategy.AIMED_CYCLES
+        if aim is not None:
+            aim = np.minimum(aim / self.form.cost_unit, MAX_NUMBER)
+            begun = begun._replace(enough=np.where(bound > aim, np.inf, np.maximum(begun.enough, aim)))
+        return searched(*self.search.run(begun, none, bound, gap, self.options, watch and searched, cycles))

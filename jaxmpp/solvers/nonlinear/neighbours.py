@@ -51,7 +51,8 @@ class _Editor:
 
     def _up_to_a_class(self, course: np.ndarray, first: np.ndarray, sign: np.ndarray) -> np.ndarray:
         size = class_limits(self.problem)[0][course]
-        there = self.train[np.arange(self.count), first.clip(0), course] if self.train.size else size
+        starts = np.pad(self.train, ((0, 0), (0, 1), (0, 0)))
+        there = starts[np.arange(self.count), first.clip(0, self.problem.periods - 1), course]
         whole = np.where(sign < 0, there.clip(1, size), size)
         return np.select(
             [self.chance(0.4), self.chance(0.5)],

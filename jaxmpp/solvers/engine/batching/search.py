@@ -22,6 +22,7 @@ from jaxmpp.solvers.engine.whole.feasibility_pump import (
     PumpSettings,
     candidate,
     idle_pump,
+    next_margin,
     pulled_round,
     pulling_penalty,
     tighten,
@@ -168,6 +169,11 @@ def next_round(
     )
     doubtful = ~planned & _looks_impossible(effort, counters, outlay)
     if form.relaxed:
+        # Nothing repairs a planner's rule, so a point that stays just outside one is steered in.
+        margin = next_margin(
+            form, search.pump, rounded, ~planned & (counters.rounds >= 3 * effort.doubt_rounds)
+        )
+        search = search._replace(pump=search.pump._replace(margin=margin))
         return search, proven | doubtful | (counters.rounds >= effort.relax_rounds)
     following = _change_phase(form, settings, effort, search, rounded)
     # Where the rounding cuts have brought the gap near to what was asked, little is left to gain.

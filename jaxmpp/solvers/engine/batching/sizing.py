@@ -13,6 +13,7 @@ from jaxmpp.model.problem import counts_people
 from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.batching.search import Effort
 from jaxmpp.solvers.engine.form.scaled import Form
+from jaxmpp.solvers.engine.local_search.cycle import TINY
 from jaxmpp.solvers.engine.local_search.job import SearchJob
 from jaxmpp.solvers.engine.whole.feasibility_pump import is_repairable
 
@@ -106,7 +107,9 @@ def search_lanes(job: SearchJob, scenarios: int, device: Any) -> int:
     """Scenarios in a tile of the local search. On a CPU its vectors run along time, so a few are enough."""
     size = job.sharing.groups.tableau_size * job.sharing.max_assign[0].size + 50 * job.decision_cost.size
     if device.platform == "cpu":
-        return 16 if size < 20_000 else _power_of_two(1_000_000 / size, 1, 8)
+        return (
+            16 if size < 20_000 and job.decision_cost.size >= TINY else _power_of_two(1_000_000 / size, 1, 8)
+        )
     fitting = ((device.memory_stats() or {}).get("bytes_limit") or 2**32) / 4 / (_ARRAYS * 8 * size)
     return min(_power_of_two(fitting, 1, 4096), _power_of_four(scenarios))
 

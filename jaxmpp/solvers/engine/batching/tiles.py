@@ -51,11 +51,12 @@ class TileSearch:
         gap: float,
         options: Options,
         watch: Callable[[Found, np.ndarray], object] | None = None,
+        cycles: int = strategy.MOST_CYCLES,
     ) -> tuple[Found, Int[np.ndarray, " scenario"]]:
         """Each scenario's best plan, and the moves tried. The first cycle is run even if the time is up."""
         best, count = jax.tree.map(np.array, best), len(bound)
         rows, idle, moves = np.flatnonzero(start.enough < np.inf), np.zeros(count, int), np.zeros(count, int)
-        for number in range(strategy.MOST_CYCLES):
+        for number in range(cycles):
             before = best.cost.copy()
             for first in range(0, len(rows), self._lanes):
                 if options.seconds_left == 0 and (number or first):
@@ -69,7 +70,8 @@ class TileSearch:
             if watch:
                 watch(best, moves)
             idle = strategy.idle_cycles(self.job, idle, before, best.cost, bound)
-            rows = rows[strategy.goes_on(self.job, idle, best.cost, bound, gap)[rows]]
+            is_open = strategy.goes_on(self.job, idle, best.cost, bound, gap) & (best.cost > start.enough)
+            rows = rows[is_open[rows]]
             if len(rows) == 0:
                 break
         return best, moves

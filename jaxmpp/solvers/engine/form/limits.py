@@ -29,10 +29,10 @@ def whole_limits(
     return allowed(lower, 1), allowed(upper, 0)
 
 
-def rounding_limits(problem: Problem, program: Program, whole: Bool[np.ndarray, " column"]) -> Limits:
+def ruled_limits(problem: Problem, program: Program, whole: Bool[np.ndarray, " column"]) -> Limits:
     """With what each rule implies by itself, as a hiring freeze does: one pass of bound propagation.
 
-    Only rounding and moves keep to these. In the relaxation they would take the rule's price.
+    Rounding, moves and the bound use these. In the iteration they would take the rule's price.
     """
     xp, lower, upper = namespace(problem, program.lower), program.lower, program.upper
     rows = [program.rows[key].indices.ravel() for key in RULE_LIMITS if key in program.rows]

@@ -17,7 +17,7 @@ from jaxmpp.model.units import tolerance
 from jaxmpp.solvers.engine.form.classes import Classes, build_classes, with_classes_folded
 from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
 from jaxmpp.solvers.engine.form.lanes import stored
-from jaxmpp.solvers.engine.form.limits import whole_limits
+from jaxmpp.solvers.engine.form.limits import ruled_limits, whole_limits
 from jaxmpp.solvers.engine.form.reduction import (
     GONE,
     Columns,
@@ -164,7 +164,10 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
     classes = None if relaxed else build_classes(problem, program)
     program = _in_people(with_classes_folded(problem, program))
     lower, upper = whole_limits(problem, program, whole, (program.lower, program.upper))
-    cost_unit = program.cost_unit
+    ruled, cost_unit = ruled_limits(problem, program, whole), program.cost_unit
+    if classes is not None:  # a rule may leave too few for any class, where a fraction of one would fit
+        starts = np.isin(np.arange(len(upper)), program.columns["train"].indices[:, layout.classed])
+        upper = xp.where(starts & (ruled[1] == 0), xp.minimum(upper, lower), upper)
     cost = program.cost / cost_unit
 
     kept_rows, kept_columns = np.flatnonzero(row_of != GONE), np.flatnonzero(column_of != GONE)
@@ -218,7 +221,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
         offset=program.offset / cost_unit + (cost * lower * (column_of == GONE)).sum(),
         lower=add_up(column_of[kept_columns], lower[kept_columns], size)[:, None],
         upper=merged("min", upper, np.inf),
-        implied_upper=constant(merged("min", implied_upper(problem, program, lower, upper), np.inf)),
+        implied_upper=constant(merged("min", implied_upper(problem, program, *ruled), np.inf)),
         whole=merged("max", whole.astype(float), 0) > 0,
         column_step=step_sizes(column, weights, size),
         rhs=(rhs * scale)[:, None],
@@ -231,7 +234,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
         stepped=stepped if in_people and "shortage" in program.columns else None,
         pairs=pair_up(reduction.rows.demand, cut_rows, *above) if cut_rows.size else None,
         cost_unit=cost_unit,
-        staffing=constant(build_staffing(problem, program, reduction, whole, scale)),
+        staffing=constant(build_staffing(problem, program, reduction, ruled, scale)),
         classes=classes,
         columns=reduction.columns,
         rows=reduction.rows,

@@ -9,7 +9,7 @@ from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, extreme, namespace
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import money_unit
-from jaxmpp.solvers.engine.form.limits import rounding_limits
+from jaxmpp.solvers.engine.form.limits import Limits
 from jaxmpp.solvers.engine.form.reduction import GONE, Reduction
 from jaxmpp.solvers.engine.form.sparse import Sparse, sparse
 
@@ -43,9 +43,9 @@ def _stiffness(program: Program) -> Float[Values, ""]:
 
 
 def build_staffing(
-    problem: Problem, program: Program, reduction: Reduction, whole: np.ndarray, scale: Values
+    problem: Problem, program: Program, reduction: Reduction, limits: Limits, scale: Values
 ) -> Staffing:
-    lower, upper = rounding_limits(problem, program, whole)
+    lower, upper = limits
     xp, layout, periods = namespace(problem, lower), problem.layout, problem.periods
     columns, rows, splitters = reduction.columns, reduction.rows, reduction.splitters
     owner, task = np.array(layout.skills).T

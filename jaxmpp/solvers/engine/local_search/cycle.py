@@ -13,12 +13,13 @@ from jaxmpp.solvers.engine.local_search import moves
 from jaxmpp.solvers.engine.local_search.annealing import Landscape, Standing, Walk, anneal, padded
 from jaxmpp.solvers.engine.local_search.cutting_planes import Cuts, no_cuts, with_prices
 from jaxmpp.solvers.engine.local_search.effects import frozen
-from jaxmpp.solvers.engine.local_search.job import Found, SearchJob, costed, replay, shared
+from jaxmpp.solvers.engine.local_search.job import Found, SearchJob, costed, replay
 from jaxmpp.solvers.engine.local_search.running_totals import round_running_totals
 from jaxmpp.solvers.engine.local_search.time_sharing import (
     Sharing,
     grouped,
     overtime_caps,
+    share_time,
 )
 
 STEPS, TRIALS = 32, 4  # in a block, and in a step
@@ -110,7 +111,7 @@ def _blocks(
 
 
 def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tuple[Found, Int[Array, ""]]:
-    sharing, effects, guide = job.sharing, in_float32(job.effects), in_float32(job.sharing)
+    sharing, effects = job.sharing, in_float32(job.effects)
     prices, room = (
         grouped(start.prices, sharing.groups.tasks),
         in_float32(job.head_limits[1] - job.head_limits[0]).T,
@@ -129,10 +130,11 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         temperature, penalty = (a * (b / a) ** along for a, b in (schedule.temperature, schedule.penalty))
         key = jax.random.fold_in(jax.random.key(schedule.seed, impl="rbg"), number)
         shortage_cost, decisions = _softened(sharing, prices, penalty), plan.astype(start.decisions.dtype)
-        load, standing, _ = staffing = replay(job, start.demand, decisions)
+        load, standing, *_ = staffing = replay(job, start.demand, decisions)
+        stepped = sharing._replace(last_step=staffing.last_step(sharing, shortage_cost))
         probing = (number > 0) & (number <= _PROBES)
         shake = probing * jax.random.uniform(key, load.headcount.shape, load.need.dtype, -1.5, 1.5)
-        shares = shared(job, load._replace(headcount=load.headcount + shake), shortage_cost)
+        shares = share_time(stepped, load._replace(headcount=load.headcount + shake), shortage_cost)
         found = costed(job, decisions, staffing, shares)
         best = choose(~probing & _better(schedule, start, found, best), found, best)
         # A miss of a hair costs the search next to nothing, yet makes the plan invalid.
@@ -142,7 +144,7 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
         is_open = (best.cost > start.enough) & (number < _PROBES + schedule.rounds) & (periods > 1)
 
         def improved() -> tuple[Array, Cuts]:
-            near = with_prices(cuts, guide, *in_float32((shares.duals, shortage_cost, load)))
+            near = with_prices(cuts, *in_float32((stepped, shares.duals, shortage_cost, load)))
             level, fine = near.at(load), in_float32(jnp.maximum(penalty + 2 * prices.max(), _LEAST_PENALTY))
             land = Landscape(effects, near.slope.swapaxes(0, 1), job.driver, job.group, room, fine)
             land, state = padded(land, in_float32(standing._replace(cuts=level - level.max(0))))

@@ -15,7 +15,7 @@ from jaxmpp.model.plan import STAFFING
 from jaxmpp.model.program import Block, Program
 from jaxmpp.model.units import money_unit
 from jaxmpp.solvers.engine.form.classes import Classes, build_classes
-from jaxmpp.solvers.engine.form.limits import rounding_limits
+from jaxmpp.solvers.engine.form.limits import ruled_limits
 from jaxmpp.solvers.engine.form.reduction import limits_staffing
 
 
@@ -134,7 +134,7 @@ def build_effects(problem: Problem, program: Program, stated: Int[np.ndarray, " 
     limit = position[limit]
     head = _places([program.columns["headcount"]], width)[0][program.column]
     at = np.flatnonzero((limit >= 0) & (head >= 0))
-    lower, upper = rounding_limits(problem, program, program.whole)
+    lower, upper = ruled_limits(problem, program, program.whole)
     return Effects(
         lower=by_control(program, lower),
         upper=by_control(program, upper),

@@ -30,7 +30,6 @@ from jaxmpp.solvers.engine.local_search.time_sharing import (
     build_sharing,
     grouped,
     overtime_caps,
-    share_time,
     ungrouped,
 )
 
@@ -99,6 +98,13 @@ class Staffing(NamedTuple):
     load: Load
     standing: Standing  # but for its cuts
     cost: Float[Array, ""]  # of all but overtime and shortage; infinite if a limit is passed
+    unneeded: Float[Array, "task group period"] | None  # what rounding the need up to whole people added
+
+    def last_step(self, sharing: Sharing, softened: Array) -> Array | None:
+        """The first person short saves what demand did not need: see `Form.last_step`."""
+        if self.unneeded is None:
+            return None
+        return jnp.minimum(sharing.shortage_cost * (1 - self.unneeded), softened)
 
 
 def replay(job: SearchJob, demand: Array, decisions: Array) -> Staffing:
@@ -116,26 +122,16 @@ def replay(job: SearchJob, demand: Array, decisions: Array) -> Staffing:
             keeps &= (excess <= tolerance(unit) / unit / 2).all()
     overspend = [with_spare[key][:, entity] for key, entity in overtime_caps(problem)] or [0 * demand[:, 0]]
     need = grouped(with_spare["demand"], groups.tasks)
+    unneeded = None
     if problem.layout.whole_assignment:
-        need = jnp.where(jnp.isinf(job.sharing.shortage_cost), _whole(need), need)
+        whole = jnp.ceil(need - TOLERANCE / 2 - 2 * _ULPS * eps * abs(need))
+        need, unneeded = whole, whole - need
     load = Load(grouped(path.headcount, groups.workers), need, jnp.stack(overspend)[:, None])
     if job.effects.classes is not None:
         cost += (job.effects.classes.cost * classes_for(decisions, job.effects.classes.size)).sum()
     standing = Standing(0, jnp.concatenate(limits, 1).T[job.stated], (path.headcount - least).T)
     cost += (job.decision_cost * decisions).sum() + (job.wage * path.headcount).sum()
-    return Staffing(load, standing, jnp.where(keeps, cost, jnp.inf))
-
-
-def _whole(need: Array) -> Array:
-    return jnp.ceil(need - TOLERANCE / 2 - 2 * _ULPS * jnp.finfo(need.dtype).eps * abs(need))
-
-
-def shared(job: SearchJob, load: Load, shortage_cost: Array) -> Shares:
-    """Whole people are shared as if demand were the next whole number, which keeps their shares whole."""
-    if not job.problem.layout.whole_assignment:
-        return share_time(job.sharing, load, shortage_cost)
-    shares = share_time(job.sharing, load._replace(need=_whole(load.need)), shortage_cost)
-    return shares._replace(shortage=jnp.maximum(shares.shortage + load.need - _whole(load.need), 0))
+    return Staffing(load, standing, jnp.where(keeps, cost, jnp.inf), unneeded)
 
 
 def costed(job: SearchJob, decisions: Array, staffing: Staffing, shares: Shares) -> Found:
@@ -143,7 +139,10 @@ def costed(job: SearchJob, decisions: Array, staffing: Staffing, shares: Shares)
     unit = output_units(problem)
     crumbs = (_ULPS + 2) * jnp.finfo(unit.dtype).eps * abs(staffing.load.need)
     forgiven = grouped((tolerance(unit) / unit / 2)[None], groups.tasks) * jnp.isinf(sharing.shortage_cost)
-    short = jnp.where(shares.shortage <= forgiven + crumbs, 0, sharing.shortage_cost * shares.shortage)
+    short = (
+        shares.shortage if staffing.unneeded is None else shares.shortage - jnp.maximum(staffing.unneeded, 0)
+    )
+    short = jnp.where(short <= forgiven + crumbs, 0, sharing.shortage_cost * short)
     skills = jnp.concatenate([groups.first_skills, groups.other_skills])
     return Found(
         decisions,

@@ -98,9 +98,9 @@ def _in_classes(effects: Effects, classes: Classes, plan: Array, move: Move) -> 
     wanted = jnp.minimum(before + jnp.where(is_shift, -taken, move.people), effects.upper[cells])
     after = jnp.stack([after[:, 0], classes.allowed(wanted)[1][:, 1]], 1)
     moves = (classes.size > 1) & (move.people != 0) & ~(is_shift & (move.period[:, :1] == move.period[:, 1:]))
-    after = jnp.where(moves, after, before)
+    after = jnp.where(classes.size > 1, jnp.where(moves, after, before), before + move.people)
     return move._replace(
-        people=jnp.where(classes.size > 1, after - before, move.people),
+        people=after - before,
         classes=classes_for(after, classes.size) - classes_for(before, classes.size),
     )
 

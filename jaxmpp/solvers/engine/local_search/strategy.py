@@ -12,7 +12,7 @@ from jaxmpp.solvers.engine.local_search.cycle import TINY, Schedule
 from jaxmpp.solvers.engine.local_search.job import SearchJob
 from jaxmpp.solvers.engine.local_search.time_sharing import find_groups, overtime_caps
 
-MOST_CYCLES = 8
+MOST_CYCLES, AIMED_CYCLES = 8, 2
 SEEDS = 2**24 - 3  # a larger seed is wrapped round
 # A dense tableau's pivots grow with the cube of its side. Past about 30 linked types, the pump is quicker.
 _LARGEST_TABLEAU = 6000

@@ -83,6 +83,7 @@ class Sharing(NamedTuple):
     overtime_cost: Float[Values, "worker group period"]
     shortage_cost: Float[Values, "task group period"]  # infinite where demand must be met
     cap_weights: Float[Values, "cap worker group period"] | None  # of overtime: see `overtime_caps`
+    last_step: Float[Values, "task group period"] | None = None  # the cost of the first whole person short
 
 
 def overtime_caps(problem: Problem) -> list[tuple[str, int]]:
@@ -172,40 +173,39 @@ def share_time(sharing: Sharing, load: Load, shortage_cost: Float[Array, "task g
             [jnp.broadcast_to(part, (*part.shape[:2], *batch)).astype(dtype) for part in parts], 1
         )
 
+    def nothing(rows: int, columns: int) -> Array:
+        return jnp.zeros((rows, columns, 1, 1))
+
     def identity(size: int) -> np.ndarray:
         return np.eye(size, dtype=np.float32)[..., None, None]
 
     # Columns: other skills, overtime, shortage. Slacks: first skills, surplus, and what each cap has left.
+    short = [(shortage_cost, jnp.inf + shortage_cost)]
+    short += [] if sharing.last_step is None else [(sharing.last_step, jnp.ones_like(shortage_cost))]
+    shortages, caps = tasks * len(short), 0 if sharing.cap_weights is None else len(sharing.cap_weights)
     forgone = (first_rate[:, :, None] * others).sum(1) - sharing.rate[:, workers:]
     rows = [
-        block(others, -identity(workers), jnp.zeros((workers, tasks, 1, 1))),
-        block(forgone, -first_rate, -identity(tasks)),
+        block(others, -identity(workers), nothing(workers, shortages)),
+        block(forgone, -first_rate, *[-identity(tasks)] * len(short)),
     ]
     rhs = [headcount, (first_rate * headcount).sum(1) - load.need]
-    caps = 0 if sharing.cap_weights is None else len(sharing.cap_weights)
     if caps:
-        rows.append(
-            block(
-                jnp.zeros((caps, others.shape[1], 1, 1)), sharing.cap_weights, jnp.zeros((caps, tasks, 1, 1))
-            )
-        )
+        rows.append(block(nothing(caps, others.shape[1]), sharing.cap_weights, nothing(caps, shortages)))
         rhs.append(larger(-load.overspend, 0))
     ties = _TIE_BREAK * (1 + np.arange(others.shape[1] + workers, dtype=np.float32) ** 0.5)[:, None, None]
+    prices, amounts = zip(*short, strict=True)
     cost = jnp.concatenate(
-        [ties + jnp.pad(sharing.overtime_cost, ((others.shape[1], 0), (0, 0), (0, 0))), shortage_cost]
+        [ties + jnp.pad(sharing.overtime_cost, ((others.shape[1], 0), (0, 0), (0, 0))), *prices]
     )
-    upper = [
-        sharing.max_assign[workers:],
-        share_limit(headcount, sharing.overtime_share),
-        jnp.inf + shortage_cost,
-    ]
+    upper = [sharing.max_assign[workers:], share_limit(headcount, sharing.overtime_share), *amounts]
     upper += [sharing.max_assign[:workers], jnp.full((tasks + caps, *batch), jnp.inf, dtype)]
     arrays = cost, *map(jnp.concatenate, (rows, rhs, upper))
     found = simplex.minimise(*(lax.collapse(values, values.ndim - 2) for values in arrays))
-    ends = np.cumsum([others.shape[1], workers, tasks, workers, tasks]).tolist()
+    ends = np.cumsum([others.shape[1], workers, shortages, workers, tasks]).tolist()
     (other, overtime, shortage, first, *_), (*_, scarcity, price, capped) = (
         jnp.split(v.reshape(-1, *batch), ends) for v in found
     )
+    shortage = shortage.reshape(len(short), tasks, *batch).sum(0)
     worth = scarcity + (first_rate * price[:, None]).sum(0)
     duals = Duals(worth, price, capped if caps else 0 * price[:1])
     return Shares(jnp.concatenate([first, other]), overtime, shortage, duals)
@@ -234,4 +234,5 @@ def cut(
         0 if sharing.cap_weights is None else (duals.caps[:, None] * sharing.cap_weights).sum(0)
     )
     worth += jnp.minimum(sharing.overtime_share, 1e3) * larger(worth - pay, 0)
-    return jnp.concatenate([-worth, duals.price, duals.caps]), -stored(crowded.sum(0))
+    saved = 0 if sharing.last_step is None else larger(duals.price - sharing.last_step, 0).sum(0)
+    return jnp.concatenate([-worth, duals.price, duals.caps]), -stored(crowded.sum(0) + saved)

@@ -82,7 +82,7 @@ def is_repairable(form: Form) -> bool:
 def idle_pump(form: Form, rhs: Float[Values, "row lane"]) -> Pump:
     xp = namespace(form, rhs)
     zeros = xp.zeros((len(form.cost), rhs.shape[1]), rhs.dtype)
-    exact = form.relaxed or form.relaxation_only or is_repairable(form)
+    exact = form.relaxation_only or (not form.has_rules if form.relaxed else is_repairable(form))
     return Pump(zeros, zeros, zeros, None if exact else xp.zeros_like(rhs))
 
 
@@ -119,6 +119,12 @@ def candidate(
     return Candidate(target, plan, *appraise(form, plan, rhs))
 
 
+def next_margin(form: Form, pump: Pump, rounded: Candidate, grows: Bool[Array, " lane"]) -> Array | None:
+    if pump.margin is None:
+        return None
+    return _MARGIN_KEPT * pump.margin + _MARGIN_GAIN * rounded.excess * jnp.isinf(form.below.room) * grows
+
+
 def tighten(
     form: Form, settings: PumpSettings, pump: Pump, x: Array, rounded: Candidate, count: Count, pulls: Count
 ) -> tuple[Pump, Bool[Array, " lane"]]:
@@ -132,9 +138,5 @@ def tighten(
     weight = jnp.where(pump.weight > 0, jnp.where(away, _GROWTH * pump.weight, pump.weight), fresh)
     stuck = away & (abs(rounded.target - pump.target) < 0.5)
     nudge = jnp.where(stuck, pump.nudge + jnp.where(distance > 0, _NUDGE, -_NUDGE), 0)
-    margin = None
-    if pump.margin is not None:
-        broken = rounded.excess * jnp.isinf(form.below.room) * (pulls > 0)
-        margin = _MARGIN_KEPT * pump.margin + _MARGIN_GAIN * broken
     at_rest = (total(away.astype(x.dtype)) == 0) & jnp.isfinite(rounded.cost) & (pulls > 1)
-    return Pump(rounded.target, weight, nudge, margin), at_rest
+    return Pump(rounded.target, weight, nudge, next_margin(form, pump, rounded, pulls > 0)), at_rest
