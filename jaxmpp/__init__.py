@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `jaxmpp --help` does not wait for JAX.
 _EXPORTS = {
     "demand.scenarios": ["make_scenarios"],
+    "demand.workload": ["workload"],
     "errors": ["InputError", "InputNotice"],
     "io": ["load"],
     "io.results.saving": ["load_result", "save"],
@@ -27,6 +28,7 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from jaxmpp.demand.scenarios import make_scenarios as make_scenarios
+    from jaxmpp.demand.workload import workload as workload
     from jaxmpp.errors import InputError as InputError
     from jaxmpp.errors import InputNotice as InputNotice
     from jaxmpp.io import load as load

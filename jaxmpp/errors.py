@@ -1,12 +1,13 @@
 """The error that bad input raises, and the warnings for doubtful input and for a solver's fault."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 
 _sources: ContextVar[str] = ContextVar("sources", default="")
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 class InputError(ValueError):
@@ -23,6 +24,21 @@ class SolverFault(RuntimeWarning):
 
 def notice(message: str) -> None:
     warnings.warn(_sources.get() + message, InputNotice, stacklevel=2)
+
+
+def announce(message: str) -> None:
+    """Says what was read, to whoever is `listening`."""
+    if say := _listener.get():
+        say(message)
+
+
+@contextmanager
+def listening(say: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(say)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager

@@ -11,9 +11,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from jaxmpp import __version__
-from jaxmpp.cli import cache, checking, memory, planning, preparing, terminal
+from jaxmpp.cli import cache, checking, memory, planning, preparing, terminal, workload
 from jaxmpp.cli.options import with_groups
-from jaxmpp.errors import InputError, InputNotice, SolverFault
+from jaxmpp.errors import InputError, InputNotice, SolverFault, listening
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -22,6 +22,7 @@ app = typer.Typer(add_completion=False, context_settings={"help_option_names": [
 for _command in (
     planning.demo,
     preparing.init,
+    workload.workload,
     planning.solve,
     planning.hedge,
     checking.check,
@@ -73,7 +74,7 @@ def _notices_as_lines() -> Iterator[None]:
 def run(arguments: Sequence[str]) -> int:
     """Runs one command in this process and returns its exit status."""
     try:
-        with _notices_as_lines():
+        with _notices_as_lines(), listening(lambda line: terminal.remark(line, "dim")):
             typer.main.get_command(app).main(list(arguments) or ["--help"], prog_name="jaxmpp")
     except SystemExit as stop:
         return int(stop.code or 0)

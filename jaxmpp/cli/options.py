@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxmpp.demand.table_options import TableOptions
+from jaxmpp.demand.table_options import TableOptions, key_of
 from jaxmpp.errors import InputError, suggest
 
 
@@ -80,7 +80,7 @@ def _flags_of(group: Any) -> list[inspect.Parameter]:
         }
         kind, metavar = kinds.get(field.type, (field.type, "|".join(field.metadata["choices"]) or "TEXT"))
         option = flag(
-            f"--{field.name.replace('_', '-')}", metavar, field.metadata["help"], "Reading the table"
+            f"--{key_of(field.name).replace('_', '-')}", metavar, field.metadata["help"], "Reading the table"
         )
         flags.append(_parameter(field.name, Annotated[kind, option], False if kind is bool else None))
     return flags

@@ -1,6 +1,7 @@
 """The commands that write input, for jaxmpp or for another solver: init, scenarios and export."""
 
 import shlex
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,29 @@ from jaxmpp.errors import InputError
 from jaxmpp.files.atomic import check_target
 
 _FORECAST = "From a forecast"
+_STAFF = "From a staff list"
+
+
+@dataclass(frozen=True)
+class Staff:
+    staff: Annotated[
+        Path | None, flag("--staff", "ROSTER", "A table with a row for each person.", _STAFF)
+    ] = None
+    role_column: Annotated[str | None, flag("--role-column", "NAME", "Each role becomes a type.", _STAFF)] = (
+        None
+    )
+    fte_column: Annotated[str | None, flag("--fte-column", "NAME", "The share of full time.", _STAFF)] = None
+    pay_column: Annotated[str | None, flag("--pay-column", "NAME", "What each is paid.", _STAFF)] = None
+    start_column: Annotated[str | None, flag("--start-column", "NAME", "When each started.", _STAFF)] = None
+    leaving_column: Annotated[str | None, flag("--leaving-column", "NAME", "When each left.", _STAFF)] = None
+    pay_per: Annotated[
+        str | None, flag("--pay-per", "UNIT", "year, month, week, hour or period.", _STAFF)
+    ] = None
+    weekly_hours: Annotated[float, flag("--weekly-hours", "N", "Full time, for pay by the hour.", _STAFF)] = (
+        40
+    )
+    as_of: Annotated[str | None, flag("--as-of", "DATE", "When to count. Default: today.", _STAFF)] = None
+    staff_sheet: Annotated[str | None, flag("--staff-sheet", "NAME", "The workbook's sheet.", _STAFF)] = None
 
 
 def init(
@@ -22,12 +46,31 @@ def init(
     demand: Annotated[
         Path | None, flag("--demand", "TABLE", "Start from this table's tasks and demand.")
     ] = None,
+    output_per_person: Annotated[
+        list[str] | None,
+        flag("--output-per-person", "N", "The demand that one person covers in a period. Repeat as TASK=N."),
+    ] = None,
+    staff: Staff,
     table: TableOptions,
 ) -> None:
     """Write a commented problem file and a demand table to start from. Nothing is overwritten."""
+    from jaxmpp.demand.by_task import parse
+    from jaxmpp.io.roster import RosterOptions
     from jaxmpp.io.starter import write_starter
 
-    paths = write_starter(folder, demand, **table.given())
+    given = {name: value for name, value in asdict(staff).items() if value != getattr(Staff, name)}
+    if given and not staff.staff:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')}: is for a staff list; add --staff ROSTER.")
+    columns = {
+        name.removesuffix("_column"): value for name, value in given.items() if name.endswith("_column")
+    }
+    reading = RosterOptions(
+        columns, staff.pay_per, staff.weekly_hours, staff.as_of, staff.staff_sheet, table.date_order
+    )
+    outputs = parse("--output-per-person", output_per_person)
+    paths = write_starter(
+        folder, demand, outputs, (staff.staff, reading) if staff.staff else None, **table.given()
+    )
     for path in paths:
         terminal.say(f"Wrote {path}")
     terminal.say(f"Put in your own figures, then run: jaxmpp solve {shlex.quote(str(paths[0]))}")

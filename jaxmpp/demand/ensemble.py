@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from jaxmpp.demand.calendars.steps import Calendar, PeriodError
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.periods import Calendar, PeriodError, read_calendar
+from jaxmpp.demand.periods import read_calendar
 from jaxmpp.demand.scenarios import make_scenarios
 from jaxmpp.demand.tables.cells import BATCH_CELLS
 from jaxmpp.errors import InputError, notice
@@ -22,7 +23,7 @@ SUFFIXES = (".csv", ".tsv", ".parquet")
 
 def _calendar(table: DemandTable) -> Calendar:
     try:
-        return read_calendar(table.period_labels or ())
+        return table.calendar or read_calendar(table.period_labels or ())
     except PeriodError:
         return Calendar([])
 
@@ -33,16 +34,20 @@ def _continued_labels(table: DemandTable, periods: int) -> tuple[str, ...] | Non
     return tuple(map(label_after, range(periods))) if label_after else None
 
 
+def _named(demand: np.ndarray, tasks: tuple[str, ...], labels: tuple[str, ...] | None) -> DemandTable:
+    return DemandTable(demand, tasks, labels, ("s0",) if len(demand) == 1 else None)
+
+
 def ensemble_from(table: DemandTable, *, forecast: bool = False, **options: Any) -> DemandTable:
     """`make_scenarios`, with its `options`, on a table that holds a history or else a forecast."""
     options = {name: value for name, value in options.items() if value is not None}
     if forecast:
-        return DemandTable(make_scenarios(forecast=table.demand, **options), table.tasks, table.period_labels)
+        return _named(make_scenarios(forecast=table.demand, **options), table.tasks, table.period_labels)
     season = _calendar(table).season
     demand = make_scenarios(table.demand, **options)
     if "season" not in options and season and table.demand.shape[1] < 2 * season:
         notice(f"the history is shorter than two seasons of {season} periods, so that season is not kept.")
-    return DemandTable(demand, table.tasks, _continued_labels(table, demand.shape[1]))
+    return _named(demand, table.tasks, _continued_labels(table, demand.shape[1]))
 
 
 def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
@@ -52,6 +57,8 @@ def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
         if fold(task) in leading:
             raise InputError(f"task {task!r} has the name of an ensemble's own column; rename the task.")
     labels = pa.array(table.period_labels or range(periods))
+    # One scenario without a name needs no column of them.
+    skipped = int(count == 1 and not table.scenario_names and table.weights is None)
     size = max(BATCH_CELLS // (periods * tasks), 1)
     for first in range(0, count, size):
         demand = table.demand[first : first + size]
@@ -62,7 +69,9 @@ def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
         columns = [pa.array(names).take(scenario), labels.take(period)]
         if table.weights is not None:
             columns.append(table.weights[first + scenario])
-        yield pa.record_batch([*columns, *demand.reshape(-1, tasks).T], names=[*leading, *table.tasks])
+        yield pa.record_batch(
+            [*columns, *demand.reshape(-1, tasks).T][skipped:], [*leading, *table.tasks][skipped:]
+        )
 
 
 def write_csv(table: DemandTable, stream: IO[bytes], delimiter: str = ",") -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxmpp.demand.demand_table import DemandTable
 from jaxmpp.demand.table_options import TableOptions
-from jaxmpp.errors import naming, notice
+from jaxmpp.errors import announce, naming, notice
 from jaxmpp.model import Problem
 
 
@@ -19,20 +19,26 @@ def is_table(source: Any) -> bool:
     )
 
 
-def _name(source: Any) -> str:
+def name_of(source: Any) -> str:
     return str(source) if isinstance(source, str | PathLike) else "demand frame"
 
 
-def read_demand(source: Any, tasks: Sequence[str] | None = None, **table_options: Any) -> DemandTable:
-    """Reads the demand for `tasks` from a path or a frame; without `tasks`, for all that the table has."""
+def read_demand(
+    source: Any, tasks: Sequence[str] | None = None, limit: str = "periods", /, **table_options: Any
+) -> DemandTable:
+    """Reads the demand for `tasks` from a path or a frame; without `tasks`, for all that the table has.
+
+    `limit` names the size limit that holds for its periods.
+    """
     from jaxmpp.demand.tables.reader import read_table
 
     options = TableOptions.of(table_options)
     remarks: list[str] = []
-    with naming(_name(source)):
-        table = read_table(source, tasks or (), options, remarks.append)
-    for remark in remarks:
-        notice(f"{_name(source)}: {remark}")
+    with naming(name_of(source)):
+        table = read_table(source, tasks or (), options, remarks.append, limit)
+    announce(f"Read {name_of(source)}: {table.summary()}.")
+    for remark in dict.fromkeys(remarks):
+        notice(f"{name_of(source)}: {remark}")
     return table
 
 
@@ -40,6 +46,6 @@ def attach_demand(problem: Problem, source: Any, **table_options: Any) -> Proble
     """The problem with the demand, period labels and scenario names of a table's path or a frame."""
     table = read_demand(source, problem.tasks, **table_options)
     if table.weights is not None:
-        notice(f"{_name(source)}: scenario weights are ignored; pass them to hedge as `weights`.")
-    with naming(_name(source)):
+        notice(f"{name_of(source)}: scenario weights are ignored; pass them to hedge as `weights`.")
+    with naming(name_of(source)):
         return problem.with_demand(**table.problem_keywords())

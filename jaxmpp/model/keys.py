@@ -10,6 +10,7 @@ from jaxmpp.errors import InputError
 
 MAX_SIZES = {
     "periods": 20_000,
+    "intervals": 1_000_000,  # of contacts, before they are summed into periods
     "scenarios": 20_000_000,
     "tasks": 1_000,
     "worker types": 1_000,

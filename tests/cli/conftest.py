@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 from typing import NamedTuple
@@ -8,11 +9,14 @@ import pytest
 
 from jaxmpp.cli import run
 
+_READ = re.compile(r"^Read .*\n", re.MULTILINE)
+
 
 class Done(NamedTuple):
     status: int
     out: str
-    err: str
+    err: str  # without the lines that say what was read
+    read: str
 
     def refused(self, *words):
         """Whether this is bad input, told in one line on standard error that holds all the words."""
@@ -33,7 +37,8 @@ def here(tmp_path, monkeypatch):
 def cli(here, capsys):
     def call(line, *more):
         status = run([*line.split(), *map(str, more)])
-        return Done(status, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Done(status, out, _READ.sub("", err), "".join(_READ.findall(err)))
 
     return call
 

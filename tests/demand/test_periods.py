@@ -1,6 +1,7 @@
 import pytest
 
-from jaxmpp.demand.periods import PeriodError, read_calendar
+from jaxmpp.demand.calendars.steps import PeriodError
+from jaxmpp.demand.periods import read_calendar
 
 # Four periods in time order, the label of the fifth, and the season's length.
 CALENDARS = [
@@ -86,3 +87,61 @@ def test_day_or_month_first_is_asked_when_the_order_depends_on_it():
         read_calendar(labels)
     assert read_calendar(labels, date_order="dmy").order == [1, 0]
     assert read_calendar(labels, date_order="mdy").order == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("listed", "spacing"),
+    [
+        ("2023-24 Q3|2023-24 Q4|2024-25 Q1|2024-25 Q2", "quarterly"),
+        ("Q3 FY23/24|Q4 FY23/24|Q1 FY24/25|Q2 FY24/25", "quarterly"),
+        ("H2 2023|H1 2024|H2 2024|H1 2025", "half-yearly"),
+        ("FY24 P12|FY24 P13|FY25 P01|FY25 P02", "every 4 weeks"),
+        ("2014-W52|2014-W53|2015-W01|2015-W02", "weekly"),
+        ("2023-W52|2023-W53|2024-W01|2024-W02", "weekly"),
+        (
+            "06/01/2025 - 12/01/2025|13/01/2025 - 19/01/2025|20/01/2025 - 26/01/2025|27/01/2025 - 02/02/2025",
+            "weekly",
+        ),
+        ("Dec 16-22, 2024|Dec 23-29, 2024|Dec 30 \u2013 Jan 5, 2025|Jan 6 to 12, 2025", "weekly"),
+        ("13-17 Jan 2025|20-24 Jan 2025|27-31 Jan 2025|3-7 Feb 2025", "weekly"),
+        ("Jul-Sep 2024|Oct-Dec 2024|Jan-Mar 2025|Apr-Jun 2025", "quarterly"),
+        ("1-15 Jan 2025|16-31 Jan 2025|1-15 Feb 2025|16-28 Feb 2025", "of unequal lengths"),
+        (
+            "2025-03-30T00:00+01:00|2025-03-30T01:00+01:00|2025-03-30T03:00+02:00|2025-03-30T04:00+02:00",
+            "hourly",
+        ),
+        (
+            "2025-11-02 00:00-04:00|2025-11-02 01:00-04:00|2025-11-02 01:00-05:00|2025-11-02 02:00-05:00",
+            "hourly",
+        ),
+        ("2025-03-29T00:00+01:00|2025-03-30T00:00+01:00|2025-03-31T00:00+02:00|2025-04-01T00:00+02:00", None),
+        (
+            "2025-01-06 09:00-09:30|2025-01-06 09:30-10:00|2025-01-06 10:00-10:30|2025-01-06 10:30-11:00",
+            "every 30 minutes",
+        ),
+    ],
+)
+def test_other_calendars_are_ordered_and_checked(listed, spacing):
+    labels = listed.split("|")
+    calendar = read_calendar([labels[i] for i in (2, 0, 3, 1)])
+    assert (calendar.order, calendar.spacing, calendar.remark) == ([1, 3, 0, 2], spacing or "daily", None)
+    with pytest.raises(PeriodError, match=r"missing.*--allow-gaps"):
+        read_calendar([*labels[:2], labels[3]] if spacing else [*labels[:3], "2025-04-03T00:00+02:00"])
+    assert read_calendar([labels[3], *labels[:2]], allow_gaps=True, date_order="dmy").order == [1, 2, 0]
+
+
+def test_a_fiscal_year_goes_on_in_its_own_spelling():
+    label_after = read_calendar(["2023-24 Q2", "2023-24 Q3"]).label_after
+    assert list(map(label_after, (0, 1, 2, 6))) == ["2023-24 Q3", "2023-24 Q4", "2024-25 Q1", "2025-26 Q1"]
+
+
+def test_an_iso_year_of_53_weeks_may_not_lose_its_last():
+    with pytest.raises(PeriodError, match="missing"):
+        read_calendar(["2020-W51", "2020-W52", "2021-W01"])
+
+
+def test_unknown_labels_with_digits_get_a_remark():
+    assert "order listed" in read_calendar(["sprint 3 of 9", "sprint 1 of 9"]).remark
+    assert read_calendar(["spring", "summer"]).remark is None
+    night = read_calendar(["23:30", "00:00", "00:30"])
+    assert (night.order, night.spacing, night.remark) == ([0, 1, 2], "every 30 minutes", None)

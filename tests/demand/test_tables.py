@@ -1,7 +1,6 @@
 """Every form of a table gives the figures of the clean one, and what is ambiguous is refused."""
 
 import datetime
-import warnings
 import zipfile
 
 import numpy as np
@@ -10,8 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from jaxmpp import InputError, InputNotice
-from jaxmpp.demand.reading import read_demand
+from jaxmpp import InputError
 from jaxmpp.demand.tables import delimited
 
 TASKS = ("repair", "Büro")
@@ -26,23 +24,6 @@ LONG = "period,task,demand\n" + "".join(
 )
 ACROSS = "task,2023-12,2024-01,2024-02\nrepair,1200.5,1350,15000\nBüro,8,9.25,0\n"
 COLUMNS = {"month": list(MONTHS), "repair": [1200.5, 1350, 15000], "Büro": [8, 9.25, 0]}
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Reads text, bytes or any source; the notices are left in `read.notices`."""
-
-    def run(source, tasks=TASKS, **options):
-        if isinstance(source, str | bytes):
-            (tmp_path / "demand.csv").write_bytes(source.encode() if isinstance(source, str) else source)
-            source = tmp_path / "demand.csv"
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", InputNotice)
-            table = read_demand(source, tasks, **options)
-        run.notices = "\n".join(str(notice.message) for notice in caught)
-        return table
-
-    return run
 
 
 def assert_clean(table, labels=MONTHS):
@@ -317,6 +298,7 @@ def test_open_data_through_options_alone(read):
     assert "ignored the rows for 'All Calls'" in read.notices
     found = read(PUBLISHED, None, **PUBLISHED_OPTIONS, task_column="KIND")
     assert found.tasks == ("All Calls", "Fires", "Medical Calls")
+    assert "'All Calls' is the sum of the other tasks" in read.notices
 
 
 @pytest.mark.parametrize("option", ["where", "skip", "decimal"])

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from jaxmpp.demand.calendars.steps import Calendar, PeriodError
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.periods import PeriodError, read_calendar
+from jaxmpp.demand.periods import read_calendar
 from jaxmpp.demand.table_options import TableOptions, flag
-from jaxmpp.demand.tables.rows import Block, Rows
+from jaxmpp.demand.tables.cells import Block
+from jaxmpp.demand.tables.rows import Rows
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model.keys import check_size
 
@@ -28,7 +30,7 @@ def _first_row(rows: Rows, **codes: int) -> int:
 def _task_names(rows: Rows, tasks: Sequence[str]) -> list[str]:
     header = rows.header
     if header.task is None:
-        return list(tasks) or [header.names[column] for column in header.values]
+        return list(tasks) or [header.names[column] for column in header.values] or ["events"]
     found = set(rows.labels["task"].values())
     for index, task in enumerate(tasks):
         if index not in found:
@@ -53,7 +55,7 @@ def _number_periods(rows: Rows, tasks: int) -> int:
 
 def _time_order(
     rows: Rows, labels: list[str], options: TableOptions, remark: Callable[[str], None]
-) -> list[int]:
+) -> Calendar:
     header = rows.header
 
     def place(index: int) -> str:
@@ -67,17 +69,17 @@ def _time_order(
             raise InputError(f"{place(index)}: period {label!r} is repeated; give each column its own.")
         seen.add(label)
     if options.as_listed:
-        return list(range(len(labels)))
+        return Calendar(list(range(len(labels))))
     try:
         heading = "" if header.period is None else header.names[header.period]
-        calendar = read_calendar(labels, heading, options.date_order)
+        calendar = read_calendar(labels, heading, options.date_order, options.allow_gaps or bool(options.per))
     except PeriodError as error:
         raise InputError(f"{place(error.index)}: {error}") from None
     if calendar.remark:
         remark(calendar.remark)
-    if calendar.order != sorted(calendar.order):
+    if calendar.order != sorted(calendar.order) and not options.per:
         remark(f"put the periods in time order, from {labels[calendar.order[0]]!r}.")
-    return calendar.order
+    return calendar
 
 
 class _Grid:
@@ -97,7 +99,7 @@ class _Grid:
     def words(self, codes: dict[str, int]) -> str:
         return ", ".join(f"{axis} {self.names[axis][code]!r:.60}" for axis, code in codes.items())
 
-    def check(self) -> None:
+    def check(self, complete: bool) -> None:
         filled = np.zeros(np.prod(self.shape), bool)
         for block in self.rows.blocks:
             places = self.places(block)
@@ -106,16 +108,18 @@ class _Grid:
             if (repeats := repeats | filled[places]).any():
                 raise self._repeated(block.rows[int(repeats.argmax())], self.codes(places[repeats.argmax()]))
             filled[places] = True
-        if not filled.all():
+        if complete and not filled.all():
             raise self._missing(filled.reshape(self.shape))
 
     def _repeated(self, row: int, codes: dict[str, int]) -> InputError:
         header = self.rows.header
         fix = "delete one of the two"
         if header.ignored:
-            fix += f", or choose rows by column {header.title(header.ignored[0])} with {flag('where')}"
+            fix += f", choose rows by column {header.title(header.ignored[0])} with {flag('where')}"
+            fix += f", make it the {flag('task_column')[4:]}" * (header.task is None)
         elif header.scenario is None:
-            fix += ", or tell them apart in a column 'scenario'"
+            fix += ", tell them apart in a column 'scenario'"
+        fix += f", or sum them with {flag('per')}"
         place = header.place(row, header.task if header.period is None else header.period)
         return InputError(
             f"{place}: {self.words(codes)} is repeated from row {_first_row(self.rows, **codes)}; {fix}."
@@ -133,7 +137,10 @@ class _Grid:
         if group == "scenario" and counts[codes[group]] < counts.max():
             longest = self.words({group: int(counts.argmax())})
             lengths = f" (it has {counts[codes[group]]} rows, and {longest} has {counts.max()})"
-        return InputError(f"{place}: {subject} is missing {self.words(absent)}{lengths}; add that row.")
+        return InputError(
+            f"{place}: {subject} is missing {self.words(absent)}{lengths}; add that row, or set "
+            f"{flag('blank_is_zero')}."
+        )
 
 
 def _weights(rows: Rows, names: Sequence[str]) -> np.ndarray:
@@ -156,8 +163,12 @@ def _weights(rows: Rows, names: Sequence[str]) -> np.ndarray:
 
 def assemble(
     rows: Rows, tasks: Sequence[str], options: TableOptions, remark: Callable[[str], None]
-) -> DemandTable:
-    header = rows.header
+) -> tuple[DemandTable, np.ndarray]:
+    """The table, and how many rows each of its periods has. Sums by day need not fill every place."""
+    header, counts = rows.header, None
+    if rows.days and (daily := rows.days.total()):
+        block, counts = daily
+        rows.blocks = [block._replace(figures=np.c_[counts, block.figures]) if options.count_rows else block]
     task_names = _task_names(rows, tasks)
     if not rows.blocks:
         raise InputError("has no rows of demand below its header; give a row for each period.")
@@ -169,26 +180,29 @@ def assemble(
     periods = len(labels) or _number_periods(rows, len(task_names))
     rows.labels.clear()
     shape = (len(scenarios or "1"), periods, len(task_names))
-    check_size("periods", periods)
+    check_size(rows.limit, periods)
     check_size("tasks", len(task_names))
     check_size("demand figures", shape[0] * shape[1] * shape[2])
-    order = _time_order(rows, labels, options, remark) if labels else list(range(periods))
+    calendar = _time_order(rows, labels, options, remark) if labels else Calendar(list(range(periods)))
+    order = calendar.order
     names = {"scenario": scenarios or (), "period": labels or list(map(str, order)), "task": task_names}
-    _Grid(rows, names).check()
+    _Grid(rows, names).check(complete=counts is None and not (options.blank_is_zero and labels))
     weights = _weights(rows, scenarios) if scenarios and header.weight is not None else None
 
-    demand, position = np.empty(shape), np.argsort(order)
+    demand, position = np.zeros(shape), np.argsort(order)
+    counts = (
+        np.ones(periods) if counts is None else np.bincount(position[rows.blocks[0].codes["period"]], counts)
+    )
     rows.blocks.reverse()
     while rows.blocks:
         # Each block is freed as it is copied, so that the figures are not held twice.
         _, codes, figures = rows.blocks.pop()
-        scenario, figures = codes.get("scenario", 0), figures[:, : len(header.values)]
+        scenario, figures = codes.get("scenario", 0), figures[:, : len(header.values) or 1]
         if header.layout == "across":
             demand[scenario, :, codes["task"]] = figures[:, order]
         elif header.task is None:
             demand[scenario, position[codes["period"]]] = figures
         else:
             demand[scenario, position[codes["period"]], codes["task"]] = figures[:, 0]
-    return DemandTable(
-        demand, tuple(task_names), tuple(labels[i] for i in order) if labels else None, scenarios, weights
-    )
+    in_order = tuple(labels[index] for index in order) if labels else None
+    return DemandTable(demand, tuple(task_names), in_order, scenarios, weights, calendar.in_order()), counts

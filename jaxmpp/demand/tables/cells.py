@@ -1,8 +1,8 @@
 """What every source of a table gives: its first rows as text, and then all rows in batches of columns."""
 
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -27,6 +27,14 @@ class Batch(NamedTuple):
     columns: Sequence[Column]
 
 
+class Block(NamedTuple):
+    """The rows kept from one batch."""
+
+    rows: Sequence[int]
+    codes: dict[str, np.ndarray]  # by axis, for the axes that have a column
+    figures: np.ndarray  # (row, column of figures), with any weight last
+
+
 @dataclass(frozen=True)
 class Sheet:
     head: list[list[str]]
@@ -34,6 +42,14 @@ class Sheet:
     name: str = ""
     typed: bool = False  # a frame or Parquet: the first row of `head` is known to be the header
     point_is_decimal: Literal["surely", "probably", "unknown"] = "probably"
+    # By row and column, the cells of a workbook that must not be read as figures, and why.
+    flaws: Mapping[int, Mapping[int, "Flaw"]] = field(default_factory=dict)
+    hides_errors: bool = False  # a cell that failed cannot be told from an empty one
+
+
+class Flaw(NamedTuple):
+    fault: str
+    is_error: bool  # or else merged
 
 
 class Text(NamedTuple):
@@ -47,6 +63,21 @@ class Text(NamedTuple):
 
     def at(self, row: int) -> str:
         return self.texts[self.codes[row]]
+
+
+def cell_at(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def text_rows(batches: Iterator[Batch]) -> Iterator[tuple[int, list[str]]]:
+    """Each row's number and cells. It is slow, and meant for small tables."""
+    for batch in batches:
+        texts = [as_text(column) for column in batch.columns]
+        yield from ((int(row), [text.at(at) for text in texts]) for at, row in enumerate(batch.rows))
+
+
+def batch_of(rows: Sequence[tuple[int, Sequence[str]]]) -> Batch:
+    return Batch(np.array([row for row, _ in rows]), list(np.array([cells for _, cells in rows], object).T))
 
 
 def head_length(options: TableOptions) -> int:

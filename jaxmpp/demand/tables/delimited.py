@@ -22,6 +22,7 @@ from jaxmpp.files.text import guess_encoding
 _START_BYTES = 1 << 22
 # In order of preference: decimal commas split the rows of a semicolon table as evenly as its semicolons do.
 _DELIMITERS = "\t;|,"
+_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # of a spreadsheet's formula, and so no comment
 
 
 def _unknown_encoding(encoding: str) -> InputError:
@@ -95,7 +96,7 @@ def _ragged_batches(path: Path, encoding: str, delimiter: str, done: int, width:
 
 
 def _fit(row: list[str], number: int, width: int, delimiter: str) -> None:
-    if row and row[0].startswith("#"):
+    if row and row[0].startswith("#") and not _ERROR.fullmatch(row[0]):
         row.clear()
     if any(map(cell_text, row[width:])):
         raise InputError(

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from jaxmpp.demand.table_options import TableOptions, flag
 from jaxmpp.demand.tables.cells import Sheet, column_letters
@@ -26,6 +27,7 @@ _TOTAL = re.compile(
 )
 
 
+@lru_cache(1 << 15)
 def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label))
 
@@ -49,7 +51,7 @@ class Header:
     layout: str = "wide"
     scenario: int | None = None
     period: int | None = None
-    year: int | None = None  # where the period column holds only the month, week or quarter
+    year: int | None = None  # where periods lack their year; their own column, if it has rows of years
     task: int | None = None
     weight: int | None = None
     values: list[int] = field(default_factory=list)  # one for each task or period, or just the demand

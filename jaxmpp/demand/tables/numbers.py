@@ -46,8 +46,9 @@ class _Example(NamedTuple):
 class NumberReader:
     """Reads columns into float64. A cell such as 1,234 is read as a decimal until `settle` is called."""
 
-    def __init__(self, decimal: str | None) -> None:
-        self._decimal = decimal
+    def __init__(self, decimal: str | None, blank_is_zero: bool = False) -> None:
+        self._decimal, self._blank_is_zero = decimal, blank_is_zero
+        self._let_go: set[str] = set()  # the marks of figures that were used while still in doubt
         self._shown: dict[str, _Example] = {}  # the first cell that proves each mark decimal
         self._doubted: dict[str, _Example] = {}
         self._doubts: list[tuple[str, np.ndarray, np.ndarray]] = []  # the mark, the figures, which of them
@@ -61,6 +62,8 @@ class NumberReader:
             # Through text, a float32 0.1 stays 0.1 and does not become 0.10000000149.
             exact = column.cast(pa.string()) if column.type == pa.float32() else column
             into[:] = as_numpy(exact.cast(pa.float64(), safe=False))
+            if self._blank_is_zero:
+                into[np.isnan(into)] = 0
             if (missing := np.isnan(into)).any():
                 raise self._fault(place(int(missing.argmax())), "")
         elif not (is_string(column) and self._read_ungrouped(column, into, place)):
@@ -71,6 +74,8 @@ class NumberReader:
     def _read_ungrouped(self, column: pa.Array, into: np.ndarray, place: Callable[[int], str]) -> bool:
         """The fast way, for a column with one kind of mark and at most one in each cell."""
         column = pc.utf8_trim_whitespace(column)
+        if self._blank_is_zero:
+            column = pc.utf8_lpad(column, 1, "0")
         points, commas = (as_mask(pc.match_substring(column, mark)) for mark in ".,")
         if points.any() and commas.any():
             return False
@@ -97,7 +102,7 @@ class NumberReader:
             if isinstance(cell, float | Real | Decimal) and not isinstance(cell, bool) and cell == cell:
                 into[row] = cell
                 continue
-            text = cell_text(cell)
+            text = cell_text(cell) or "0" * self._blank_is_zero
             percent = shares and text.endswith("%")
             if (values := known.get(text)) is None:
                 values = known[text] = readings(text[:-1].rstrip() if percent else text)
@@ -119,7 +124,8 @@ class NumberReader:
     def _fault(place: str, text: str) -> InputError:
         if not text:
             return InputError(
-                f"{place}: the cell is empty or its formula failed; give a figure, or 0 for none."
+                f"{place}: the cell is empty or its formula failed; give a figure, or 0 for none, or set "
+                f"{flag('blank_is_zero')}."
             )
         return InputError(f"{place}: {text!r:.60} is not a number; give a plain figure, or 0 for none.")
 
@@ -137,8 +143,21 @@ class NumberReader:
             )
         self._shown[mark] = example
 
-    def settle(self, point_is_decimal: str, remark: Callable[[str], None]) -> None:
-        """Corrects, in place, the figures whose mark has turned out to separate thousands."""
+    def let_go(self) -> None:
+        """Corrects what it can of the figures read so far, which are about to be summed, and forgets them."""
+        decimal = self._decimal or next(iter(self._shown), None)
+        for mark, figures, rows in self._doubts:
+            if decimal is None:
+                self._let_go.add(mark)
+            elif mark != decimal:
+                figures[rows] = np.round(figures[rows] * 1000, 6)
+        self._doubts.clear()
+
+    def settle(self, point_is_decimal: str, remark: Callable[[str], None]) -> str | None:
+        """Corrects, in place, the figures whose mark has turned out to separate thousands.
+
+        If some were let go too soon, gives the decimal mark with which to read the table again.
+        """
         decimal = self._decimal or next(iter(self._shown), None)
         if decimal is None and self._doubted:
             mark = "," if "," in self._doubted else "."
@@ -151,7 +170,6 @@ class NumberReader:
             if point_is_decimal == "probably":
                 remark(f"{place}: read {text!r} as a decimal; if it is not, set {flag('decimal')} to ','.")
             decimal = "."
-        for mark, figures, rows in self._doubts:
-            if mark != decimal:
-                figures[rows] = np.round(figures[rows] * 1000, 6)
-        self._doubts.clear()
+        self._decimal = decimal
+        self.let_go()
+        return decimal if self._let_go - {decimal} else None

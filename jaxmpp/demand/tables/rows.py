@@ -4,45 +4,23 @@ import mmap
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxmpp.demand.periods import is_period
 from jaxmpp.demand.table_options import TableOptions, flag
-from jaxmpp.demand.tables.cells import Batch, Text, as_text, is_blank, select
+from jaxmpp.demand.tables.cells import Batch, Block, Sheet, Text, as_text, is_blank, select
+from jaxmpp.demand.tables.choosing import Filter
+from jaxmpp.demand.tables.daily import DailySums, without_time
+from jaxmpp.demand.tables.flaws import Flaws
 from jaxmpp.demand.tables.header import Header, Matcher, is_total
 from jaxmpp.demand.tables.numbers import NumberReader, readings
+from jaxmpp.demand.tables.years import Years
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.files.text import fold
 from jaxmpp.model.keys import check_size
 
 _NOTE = re.compile(r"[#*(]|(sources?|notes?)\b|.*:(\s|$)", re.IGNORECASE)
-
-
-class Block(NamedTuple):
-    """The rows kept from one batch."""
-
-    rows: Sequence[int]
-    codes: dict[str, np.ndarray]  # by axis, for the axes that have a column
-    figures: np.ndarray  # (row, column of figures), with any weight last
-
-
-class _Filter:
-    def __init__(self, rule: str, header: Header) -> None:
-        name, _, self.value = rule.partition("=")
-        self.column = header.find(name)
-        self._pattern = re.compile(".*".join(map(re.escape, fold(self.value).split("*"))))
-        self.matched = False
-        self.seen: dict[str, None] = {}
-
-    def matches(self, batch: Batch) -> np.ndarray:
-        text = as_text(batch.columns[self.column])
-        found = text.where(lambda cell: self._pattern.fullmatch(fold(cell)))
-        self.matched |= bool(found.any())
-        if not self.matched and len(self.seen) < 1000:
-            self.seen |= dict.fromkeys(filter(None, text.texts[:1000]))
-        return found
 
 
 def _returnable(*shape: int) -> np.ndarray:
@@ -51,56 +29,66 @@ def _returnable(*shape: int) -> np.ndarray:
     return np.empty(shape) if size < 10_000 else np.frombuffer(mmap.mmap(-1, 8 * size)).reshape(shape)
 
 
-def _with_year(period: Text, year: Text, heading: str) -> Text:
-    pairs, codes = np.unique(np.stack([year.codes, period.codes], 1), axis=0, return_inverse=True)
-
-    def label(year: str, part: str) -> str:
-        if is_total(year) or is_total(part):
-            return "Total"
-        if not (year and part):
-            return ""
-        mark = {"month": "", "week": "W", "quarter": "Q"}[fold(heading)]
-        return f"{year}-{mark}{part.zfill(1 if mark == 'Q' else 2)}" if part.isdigit() else f"{part} {year}"
-
-    return Text(codes.ravel(), [label(year.texts[y], period.texts[p]) for y, p in pairs])
-
-
 class Rows:
     """Collects a table's rows. Labels get codes in the order in which they first appear."""
 
-    def __init__(self, header: Header, tasks: Sequence[str], options: TableOptions) -> None:
-        self.header = header
+    def __init__(
+        self, sheet: Sheet, header: Header, tasks: Sequence[str], options: TableOptions, limit: str
+    ) -> None:
+        self.header, self.limit = header, limit
         self.blocks: list[Block] = []
-        self.numbers = NumberReader(options.decimal)
+        self.numbers = NumberReader(options.decimal, options.blank_is_zero)
+        self.days = DailySums() if options.per and header.period is not None else None
+        self.window: Callable[[str], bool] | None = None  # whether a period is wanted
+        self._flaws = Flaws(sheet, header)
+        self._years = None if header.year is None else Years(header.names[header.period or 0])
         columns = {"scenario": header.scenario, "period": header.period, "task": header.task}
         self.columns = {axis: column for axis, column in columns.items() if column is not None}
         self.labels: dict[str, dict[str, int]] = {axis: {} for axis in self.columns}
         self.other_tasks: dict[str, None] = {}
         self._task_of = Matcher(tasks) if tasks else None
         self._spelling: dict[str, str] = {}
-        self._where = [_Filter(rule, header) for rule in options.where]
-        self._skip = [_Filter(rule, header) for rule in options.skip]
+        self._where = [Filter(rule, header) for rule in options.where]
+        self._skip = [Filter(rule, header) for rule in options.skip]
         self._dropped: dict[str, tuple[int, int]] = {}  # by kind: the first row, and how many
         self._count = 0
 
-    def add(self, batch: Batch) -> None:
-        keys = {axis: as_text(batch.columns[column]) for axis, column in self.columns.items()}
-        if self.header.year is not None:
-            year = as_text(batch.columns[self.header.year])
-            keys["period"] = _with_year(keys["period"], year, self.header.names[self.columns["period"]])
-        keep = self._holds_demand(batch, keys, self._wanted(batch))
+    def _keys(self, batch: Batch) -> dict[str, Text]:
+        cells = {axis: batch.columns[column] for axis, column in self.columns.items()}
+        if self.days:
+            cells["period"] = without_time(cells["period"])
+        keys, year = {axis: as_text(column) for axis, column in cells.items()}, self.header.year
+        if self._years and year is not None:
+            years = None if year == self.header.period else as_text(batch.columns[year])
+            keys["period"] = self._years.joined(keys["period"], years)
+        return keys
+
+    def add(self, batch: Batch, labels_only: bool = False) -> None:
+        keys, wanted = self._keys(batch), self._wanted(batch)
+        keep = self._holds_demand(batch, keys, wanted)
+        if self.window:
+            wanted = wanted & keys["period"].where(lambda label: not label or self.window(label))  # type: ignore[misc]
+            keep = keep & wanted
+        if not labels_only:
+            self._flaws.check(batch, wanted, keep)
         if not keep.any():
             return
         rows = batch.rows[keep]
         codes = {axis: self._encode(axis, text.codes[keep], text.texts) for axis, text in keys.items()}
         self._count += len(rows)
-        self._check_size()
+        self._check_size(counts_rows=not (self.days or labels_only), labels_only=labels_only)
+        if labels_only:
+            return
         columns = self.header.values + ([] if self.header.weight is None else [self.header.weight])
         figures = _returnable(len(columns), len(rows))
         for into, column in zip(figures, columns, strict=True):
             cells = batch.columns[column] if keep.all() else select(batch.columns[column], keep)
             self.numbers.read(cells, into, self._placer(rows, column), shares=column == self.header.weight)
-        unbroken = rows[-1] - rows[0] == len(rows) - 1
+        if self.days:
+            self.numbers.let_go()
+            self.days.add(Block(rows, codes, figures.T), self.header.weight is not None)
+            return
+        unbroken = (np.diff(rows) == 1).all()
         self.blocks.append(Block(range(rows[0], rows[-1] + 1) if unbroken else rows, codes, figures.T))
 
     def _placer(self, rows: np.ndarray, column: int) -> Callable[[int], str]:
@@ -119,7 +107,8 @@ class Rows:
 
     def _holds_demand(self, batch: Batch, keys: dict[str, Text], keep: np.ndarray) -> np.ndarray:
         no_figures = keep.copy()
-        for column in self.header.values if keys else range(len(batch.columns)):
+        unlabelled = [column for column in range(len(batch.columns)) if column not in self.columns.values()]
+        for column in (keys and self.header.values) or unlabelled:
             if no_figures.any():
                 no_figures &= is_blank(batch.columns[column])
         blank = {axis: text.where(lambda label: not label) for axis, text in keys.items()}
@@ -168,7 +157,7 @@ class Rows:
         if any(is_total(as_text(column[row : row + 1]).at(0)) for column in batch.columns):
             return True
         above = np.flatnonzero(keep[:row])
-        if self.blocks or len(above) < 2 or keep[row + 1 :].any():
+        if self._count or not self.header.values or len(above) < 2 or keep[row + 1 :].any():
             return False
         for column in self.header.values:
             text = as_text(batch.columns[column])
@@ -194,18 +183,23 @@ class Rows:
             known |= dict(zip(labels, found, strict=True))  # type: ignore[arg-type]
         else:
             if axis != "scenario":
-                labels = [self._spelling.setdefault(f"{axis} {fold(label)}", label) for label in labels]
+                labels = [
+                    label if label in known else self._spelling.setdefault(f"{axis} {fold(label)}", label)
+                    for label in labels
+                ]
             found = [known.setdefault(label, len(known)) for label in labels]
         table = np.zeros(len(texts), np.min_scalar_type(max(found)))  # type: ignore[type-var, arg-type]
         table[used] = found
         return table[codes]
 
-    def _check_size(self) -> None:
+    def _check_size(self, counts_rows: bool, labels_only: bool) -> None:
         for axis, labels in self.labels.items():
-            check_size(f"{axis}s", len(labels))
-        if not {"scenario", "task"} & set(self.columns):
-            check_size("periods", self._count)
-        check_size("demand figures", self._count * len(self.header.values))
+            check_size(
+                ("intervals" if labels_only else self.limit) if axis == "period" else f"{axis}s", len(labels)
+            )
+        if counts_rows and not {"scenario", "task"} & set(self.columns):
+            check_size(self.limit, self._count)
+        check_size("demand figures", counts_rows * self._count * len(self.header.values))
 
     def finish(self, remark: Callable[[str], None]) -> None:
         for rule in (rule for rule in self._where + self._skip if not rule.matched):
@@ -213,6 +207,7 @@ class Rows:
             if rule in self._where:
                 raise InputError(f"{nothing}; {suggest(rule.value, rule.seen)}")
             remark(f"{nothing}, so {flag('skip')} leaves none out.")
+        self._flaws.finish(remark)
         for kind, (first, count) in self._dropped.items():
             remark(f"dropped row {first}{f' and {count - 1:,} more' if count > 1 else ''}, as {kind}.")
         if len(self.header.names) == 1 and self.blocks:

@@ -39,7 +39,9 @@ WEEKDAYS = {
 WEEK_WORDS = ("w", "wk", "week", "kw", "cw")
 QUARTER_WORDS = ("q", "qtr", "quarter")
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "m", "fy", "年", "月", "日", *WEEKDAYS}
-_TIME = re.compile(r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?$")
+_TIME = re.compile(r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?$")
+_TIME_SPAN = re.compile(r"(?<=\d:\d\d)( ?[ap]m)? ?(?:- |\u2013 ?|to )\d{1,2}:\d\d ?([ap]m)?$")
+_THROUGH = re.compile(r" - |[\u2013\u2014~]|\.\.| (?:to|through|bis|au|al) ", re.IGNORECASE)
 _WEEK_OF = re.compile(
     r"^(w/?[cbe]|week (of|ending|beginning|commencing|starting))\b|(?<=-\d\d)/\d{4}-\d\d-\d\d$"
 )
@@ -48,6 +50,7 @@ _WEEK_OF = re.compile(
 class Moment(NamedTuple):
     start: datetime
     unit: str  # "day", "week", "month" or "quarter": what the label names
+    offset: timedelta | None = None  # from UTC
 
 
 def words(label: str) -> list[str]:
@@ -114,17 +117,71 @@ def _dates(parts: list[str]) -> dict[str, Moment]:
     return found
 
 
+def _offset(text: str) -> timedelta:
+    digits = re.sub(r"\D", "", text).ljust(4, "0")
+    return timedelta(hours=int(digits[:2]), minutes=int(digits[2:])) * (-1 if text[0] == "-" else 1)
+
+
 def moments(label: str) -> dict[str, Moment]:
     """When a label's period starts, under each order of day, month and year that it fits."""
-    text, clock = _WEEK_OF.sub("", " ".join(label.casefold().split())), timedelta()
+    text = _TIME_SPAN.sub(r"\1", _WEEK_OF.sub("", " ".join(label.casefold().split())))
+    clock, offset = timedelta(), None
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
         text, clock = (
             text[: time.start()],
             timedelta(hours=hour, minutes=int(time[2]), seconds=int(time[3] or 0)),
         )
+        offset = _offset(time[5]) if time[5] else None
     try:
         found = _dates([word for word in words(text) if word not in _FILLERS])
     except (ValueError, OverflowError):
         return {}
-    return {order: moment._replace(start=moment.start + clock) for order, moment in found.items()}
+    return {
+        order: moment._replace(start=moment.start + clock, offset=offset) for order, moment in found.items()
+    }
+
+
+def time_of_day(label: str) -> timedelta | None:
+    """For a label that is only a time, such as 09:30 or 9:30-10:00."""
+    if re.match(r"\d{1,2}:\d\d", label) and (found := moments(f"2000-01-01 {label}")):
+        return found["ymd"].start - datetime(2000, 1, 1)
+    return None
+
+
+def year_of(label: str) -> int | None:
+    """The year that a label such as 2025, FY2025 or 2025/26 names or begins in."""
+    found = re.fullmatch(r"(?:fy ?)?((?:19|2[01])\d\d)(?: ?[/\u2013-] ?(?:\d\d)?(\d\d))?", label.casefold())
+    if not found or (found[2] and int(found[2]) != (int(found[1]) + 1) % 100):
+        return None
+    return int(found[1])
+
+
+def _ends(label: str) -> tuple[list[str], list[str]]:
+    """The words of a range's two ends, each completed from the other: 6-12 Jan 2025, Jan 6 to 12, 2025."""
+    sides = _THROUGH.split(label) if _THROUGH.search(label) else label.split("-")
+    first, last = ([w for w in words(side) if w not in _FILLERS] for side in (sides[0], " ".join(sides[1:])))
+    if len(sides) != 2:
+        both = first + last
+        return (both[:3], both[3:]) if len(both) == 6 else ([], [])
+    if len(first) == 2 and first[0] in MONTHS and len(first[1]) < 3 and len(last) == 2 and last[0].isdigit():
+        last = [first[0], *last]
+    return first + last[len(first) :], last
+
+
+def date_ranges(label: str) -> dict[str, tuple[Moment, Moment]]:
+    """The two ends of a label such as 06/01/2025 - 12/01/2025, under each order that it fits."""
+    try:
+        first, last = map(_dates, _ends(label))
+    except (ValueError, OverflowError):
+        return {}
+    found = {}
+    for order in first.keys() & last.keys():
+        start, end = first[order].start, last[order].start
+        with suppress(ValueError):
+            if start > end:  # it took the month or the year of its end, but lies in the one before
+                before = end.replace(day=1) - timedelta(1)
+                same_month = start.month == end.month
+                start = before.replace(day=start.day) if same_month else start.replace(year=start.year - 1)
+            found[order] = first[order]._replace(start=start), last[order]
+    return found
