@@ -42,7 +42,7 @@ def load(
 ) -> tuple[Problem, np.ndarray | None]:
     """A problem that has demand, which its file may leave to `flag`; and its scenarios' weights."""
     from jaxmpp.io.problem_file import read_problem
-    from jaxmpp.model.problem import check_assignable
+    from jaxmpp.model.derived import check_assignable
 
     problem, weights = read_problem(problem_file, demand, table.given(), weighted)
     if not len(problem.demand):

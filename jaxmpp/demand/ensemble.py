@@ -22,8 +22,10 @@ SUFFIXES = (".csv", ".tsv", ".parquet")
 
 
 def _calendar(table: DemandTable) -> Calendar:
+    if table.calendar and table.calendar.label_after:
+        return table.calendar
     try:
-        return table.calendar or read_calendar(table.period_labels or ())
+        return read_calendar(table.period_labels or ())
     except PeriodError:
         return Calendar([])
 

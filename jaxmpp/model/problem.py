@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.model.arrays import Values, as_floats, finite_or_zero, is_traced, namespace
+from jaxmpp.model.arrays import Values, as_floats, is_traced, namespace
 from jaxmpp.model.keys import CONSTANTS, KEYS, SERIES, TOLERANCE, check_size, first_fault
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.tables.leaves import read_leaves, read_task_demand
@@ -299,38 +299,11 @@ class Problem(eqx.Module):
         return problem
 
 
-def with_layout(problem: Problem, layout: Layout) -> Problem:
-    return problem._with({"layout": layout})
-
-
-def with_free_shortage(problem: Problem) -> Problem:
-    """As an evaluation sees it: demand that must be met, but is not, is shortage at no cost."""
-    return problem.replace(
-        shortage_cost=0 if problem.shortage_cost is None else finite_or_zero(problem.shortage_cost)
-    )
-
-
 def loses_trainees(problem: Problem) -> bool:
     """Whether some who start a course may not reach its end, or may fail."""
     return any(
         leaf is not None for leaf in (problem.course_attrition, problem.stage_attrition, problem.pass_rate)
     )
-
-
-def counts_people(problem: Problem) -> bool:
-    """Whether each worker is one unit of output, and wholly on one task."""
-    return problem.layout.whole_assignment and problem.output is None and problem.availability is None
-
-
-def has_whole_headcount(problem: Problem) -> bool:
-    fractions = problem.max_overtime is not None or problem.attrition is not None or loses_trainees(problem)
-    return problem.layout.whole_assignment and not fractions
-
-
-def assignable(problem: Problem) -> Float[Values, "period skill"]:
-    """`max_assign`, in whole people if assignment is whole."""
-    most = problem.max_assign
-    return namespace(most).floor(most + TOLERANCE) if problem.layout.whole_assignment else most
 
 
 def carries_work(problem: Problem) -> bool:
@@ -360,27 +333,3 @@ def fraction_of_a_person(problem: Problem) -> str | None:
             return f"workers.{name}.initial"
         return f"workers.{name}.leavers" if leavers[period - 1, worker] % 1 else f"in_progress toward {name}"
     return None
-
-
-def check_assignable(problem: Problem, relax: bool) -> None:
-    """Raises InputError if whole assignment is asked of fractions of people. The relaxation asks for none."""
-    if not relax and (place := fraction_of_a_person(problem)):
-        raise InputError(
-            f'{place}: is a fraction of a person, which assignment = "whole" cannot assign; give a whole '
-            'number, or set assignment = "shared".'
-        )
-
-
-def anonymous(problem: Problem) -> Problem:
-    """The numbers alone, without names, demand or shortage costs, so that problems share compiled code."""
-    names = {
-        axis: tuple(map(str, range(len(getattr(problem.layout, axis)))))
-        for axis in ("tasks", "workers", "courses", "rules")
-    }
-    phases = tuple(phase._replace(name="") for phase in problem.layout.phases)
-    unnamed = {"name": "", "_period_labels": None, "_scenario_names": None, "_assignment_stated": True}
-    layout = dataclasses.replace(problem.layout, phases=phases, **names)  # type: ignore[arg-type]
-    return problem._with(
-        unnamed
-        | {"layout": layout, "demand": np.zeros((0, *problem.demand.shape[1:])), "shortage_cost": None}
-    )

@@ -11,9 +11,9 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.courses import allowed_starts, class_limits
+from jaxmpp.model.derived import assignable, with_layout
 from jaxmpp.model.keys import COUNTED, KEYS, MAX_NUMBER, TOLERANCE, limit_name
 from jaxmpp.model.plan import AXES
-from jaxmpp.model.problem import assignable, with_layout
 from jaxmpp.model.program import Program, shortfall_program
 from jaxmpp.model.units import output_units, tolerance
 from jaxmpp.model.verify import with_least_shortage

@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxmpp.errors import InputError, notice
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.derived import with_free_shortage
 from jaxmpp.model.plan import STAFFING
-from jaxmpp.model.problem import other_periods, with_free_shortage
+from jaxmpp.model.problem import other_periods
 from jaxmpp.planning.methods import Solver
 from jaxmpp.planning.solving import concrete_problem, fitted_plan, solve_all
 from jaxmpp.results.outcomes import Evaluation, of_plan_for

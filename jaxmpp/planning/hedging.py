@@ -10,10 +10,10 @@ import numpy as np
 from jaxmpp.demand.reading import is_table, read_demand
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem, simulate
+from jaxmpp.model.derived import check_assignable
 from jaxmpp.model.fingerprint import fingerprints
 from jaxmpp.model.keys import check_size
 from jaxmpp.model.plan import STAFFING, decisions_of, plan_of, tables_of
-from jaxmpp.model.problem import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.units import output_units
 from jaxmpp.planning import hosts

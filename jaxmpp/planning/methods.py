@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from jaxmpp.model import Plan, Problem, simulate
-from jaxmpp.model.problem import check_assignable
+from jaxmpp.model.derived import check_assignable
 from jaxmpp.model.program import build_program
 from jaxmpp.planning.diagnosis import Examiner, Restriction, contradiction, explain, shortfall_of
 from jaxmpp.planning.incumbents import Incumbents

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
-from jaxmpp.model.problem import check_assignable
+from jaxmpp.model.derived import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.planning.incumbents import disproved

@@ -76,6 +76,16 @@ READ = {
         {},
         {"a": [2000] * 2, "hours": [5, 7]},
     ),
+    "dates and times apart": (
+        "Date,Interval,a,b|2025-01-06,23:00,1,5|2025-01-07,00:00,3,4|2025-01-06,23:30,2,7",
+        {},
+        TWO,
+    ),
+    "durations beside dates": (
+        "date,task,demand,handle time|2025-01-06,a,1,04:10|2025-01-06,b,5,04:27",
+        {},
+        {"a": [1], "b": [5]},
+    ),
     "queues by year": ("Year,Q1,Q2|2024,1,5|2025,2,7", {}, {"Q1": [1, 2], "Q2": [5, 7]}),
     "days of work": ("month,days,week end|2025-01,5,2|2025-02,6,2", {}, {"days": [5, 6], "week end": [2, 2]}),
     "a sum of the others": ("Month,Everyone,a,b|2025-01,6,1,5|2025-02,9,2,7|2025-03,7,3,4", {}, TWO),
@@ -171,6 +181,11 @@ REFUSED = {
         "repeated.*'site'.*--where.*--task-column.*--per",
     ),
     "counting without a unit": ("when|2025-01-01", {"count_rows": True}, "needs the table option per"),
+    "counting a task that no column names": (
+        "when,queue|2025-01-01,a",
+        {"count_rows": True, "per": "day", "task": "b"},
+        "--task-column",
+    ),
     "summing without dates": ("p,a|0,1|1,2", {"per": "week"}, "needs dates"),
     "summing into less": (
         "m,a|2025-01,1|2025-02,2|2025-03,3",

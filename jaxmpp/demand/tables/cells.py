@@ -61,6 +61,10 @@ class Text(NamedTuple):
     def where(self, test: Callable[[str], Any]) -> np.ndarray:
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
 
+    def paired(self, other: "Text", join: Callable[[str, str], str]) -> "Text":
+        pairs, codes = np.unique(np.stack([self.codes, other.codes], 1), axis=0, return_inverse=True)
+        return Text(codes.ravel(), [join(self.texts[own], other.texts[its]) for own, its in pairs])
+
     def at(self, row: int) -> str:
         return self.texts[self.codes[row]]
 

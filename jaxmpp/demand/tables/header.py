@@ -52,6 +52,7 @@ class Header:
     scenario: int | None = None
     period: int | None = None
     year: int | None = None  # where periods lack their year; their own column, if it has rows of years
+    time: int | None = None  # where the period column holds only the date
     task: int | None = None
     weight: int | None = None
     values: list[int] = field(default_factory=list)  # one for each task or period, or just the demand

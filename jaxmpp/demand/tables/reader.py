@@ -164,8 +164,7 @@ def _read(
     if wanted and header.layout == "across":
         header = replace(header, values=[c for c in header.values if fold(header.names[c]) in wanted])
     rows = Rows(sheet, header, tasks, options, limit)
-    if wanted and header.period is not None:
-        rows.window = lambda label: fold(label) in wanted
+    rows.window = wanted or set()
     for batch in sheet.body(header.index):
         rows.add(batch)
     pa.default_memory_pool().release_unused()

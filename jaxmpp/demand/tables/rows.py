@@ -39,7 +39,7 @@ class Rows:
         self.blocks: list[Block] = []
         self.numbers = NumberReader(options.decimal, options.blank_is_zero)
         self.days = DailySums() if options.per and header.period is not None else None
-        self.window: Callable[[str], bool] | None = None  # whether a period is wanted
+        self.window: set[str] = set()  # the periods wanted, if not all
         self._flaws = Flaws(sheet, header)
         self._years = None if header.year is None else Years(header.names[header.period or 0])
         columns = {"scenario": header.scenario, "period": header.period, "task": header.task}
@@ -61,13 +61,18 @@ class Rows:
         if self._years and year is not None:
             years = None if year == self.header.period else as_text(batch.columns[year])
             keys["period"] = self._years.joined(keys["period"], years)
+        if self.header.time is not None and not self.days:
+            times = as_text(batch.columns[self.header.time])
+            keys["period"] = keys["period"].paired(
+                times, lambda date, time: date and f"{date} {time}".strip()
+            )
         return keys
 
     def add(self, batch: Batch, labels_only: bool = False) -> None:
         keys, wanted = self._keys(batch), self._wanted(batch)
         keep = self._holds_demand(batch, keys, wanted)
-        if self.window:
-            wanted = wanted & keys["period"].where(lambda label: not label or self.window(label))  # type: ignore[misc]
+        if self.window and "period" in keys:
+            wanted = wanted & keys["period"].where(lambda label: not label or fold(label) in self.window)
             keep = keep & wanted
         if not labels_only:
             self._flaws.check(batch, wanted, keep)

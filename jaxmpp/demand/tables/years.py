@@ -67,11 +67,10 @@ class Years:
         self._year = texts[inherited[-1]]
         keeps_own = period.where(lambda text: not text) | (own.where(bool) if years else names_year)
         year = np.where(keeps_own, own.codes, inherited)
-        pairs, codes = np.unique(np.stack([period.codes, year], 1), axis=0, return_inverse=True)
 
         def label(part: str, year: str) -> str:
             if years is None and not names_part(part):
                 return "Total" if year_of(part) is not None else part
             return with_year(part, year, self._mark)
 
-        return Text(codes.ravel(), [label(period.texts[p], texts[y]) for p, y in pairs])
+        return period.paired(Text(year, texts), label)

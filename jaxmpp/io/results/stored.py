@@ -12,8 +12,8 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.derived import with_free_shortage
 from jaxmpp.model.plan import AXES, CARRIED, STAFFING, kinds_of
-from jaxmpp.model.problem import with_free_shortage
 from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.results.outcomes import HEDGE_FIGURES, Evaluation, Hedge, Result
 from jaxmpp.results.solution import RESULT_FORMAT, STATUSES, Diagnosis, Solution

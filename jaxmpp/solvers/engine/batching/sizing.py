@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, finite_or_zero
-from jaxmpp.model.problem import counts_people
+from jaxmpp.model.derived import counts_people
 from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.batching.search import Effort
 from jaxmpp.solvers.engine.form.scaled import Form

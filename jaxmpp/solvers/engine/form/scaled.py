@@ -9,9 +9,10 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, is_traced, namespace
+from jaxmpp.model.derived import counts_people, has_whole_headcount
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import CARRIED
-from jaxmpp.model.problem import carries_work, counts_people, has_whole_headcount
+from jaxmpp.model.problem import carries_work
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import tolerance
 from jaxmpp.solvers.engine.form.classes import Classes, build_classes, with_classes_folded

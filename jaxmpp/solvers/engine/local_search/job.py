@@ -9,9 +9,9 @@ from jaxtyping import Array, Float, Int
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace
 from jaxmpp.model.courses import classes_for
+from jaxmpp.model.derived import anonymous, assignable
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import plan_of
-from jaxmpp.model.problem import anonymous, assignable
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import output_units, tolerance, units
 from jaxmpp.solvers.engine.form.reduction import SHARING_ROWS, Reduction, limits_staffing

@@ -7,7 +7,8 @@ from jaxtyping import Bool, Int
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Values, is_traced, namespace
-from jaxmpp.model.problem import carries_work, counts_people, has_whole_headcount
+from jaxmpp.model.derived import counts_people, has_whole_headcount
+from jaxmpp.model.problem import carries_work
 from jaxmpp.solvers.engine.local_search.cycle import TINY, Schedule
 from jaxmpp.solvers.engine.local_search.job import SearchJob
 from jaxmpp.solvers.engine.local_search.time_sharing import find_groups, overtime_caps

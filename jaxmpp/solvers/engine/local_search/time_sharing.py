@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model import Layout, Problem
 from jaxmpp.model.arrays import Values, add_up, finite_or_zero, namespace
-from jaxmpp.model.problem import assignable
+from jaxmpp.model.derived import assignable
 from jaxmpp.model.program import Program
 from jaxmpp.model.rules import share_limit, skill_rates
 from jaxmpp.model.units import output_units

@@ -1,0 +1,63 @@
+"""What solvers ask of a problem, and the altered copies that they work on."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmpp.errors import InputError
+from jaxmpp.model.arrays import Values, finite_or_zero, namespace
+from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.layout import Layout
+from jaxmpp.model.problem import Problem, fraction_of_a_person, loses_trainees
+
+
+def counts_people(problem: Problem) -> bool:
+    """Whether each worker is one unit of output, and wholly on one task."""
+    return problem.layout.whole_assignment and problem.output is None and problem.availability is None
+
+
+def has_whole_headcount(problem: Problem) -> bool:
+    fractions = problem.max_overtime is not None or problem.attrition is not None or loses_trainees(problem)
+    return problem.layout.whole_assignment and not fractions
+
+
+def assignable(problem: Problem) -> Float[Values, "period skill"]:
+    """`max_assign`, in whole people if assignment is whole."""
+    most = problem.max_assign
+    return namespace(most).floor(most + TOLERANCE) if problem.layout.whole_assignment else most
+
+
+def with_layout(problem: Problem, layout: Layout) -> Problem:
+    return problem._with({"layout": layout})
+
+
+def with_free_shortage(problem: Problem) -> Problem:
+    """As an evaluation sees it: demand that must be met, but is not, is shortage at no cost."""
+    return problem.replace(
+        shortage_cost=0 if problem.shortage_cost is None else finite_or_zero(problem.shortage_cost)
+    )
+
+
+def check_assignable(problem: Problem, relax: bool) -> None:
+    """Raises InputError if whole assignment is asked of fractions of people. The relaxation asks for none."""
+    if not relax and (place := fraction_of_a_person(problem)):
+        raise InputError(
+            f'{place}: is a fraction of a person, which assignment = "whole" cannot assign; give a whole '
+            'number, or set assignment = "shared".'
+        )
+
+
+def anonymous(problem: Problem) -> Problem:
+    """The numbers alone, without names, demand or shortage costs, so that problems share compiled code."""
+    names = {
+        axis: tuple(map(str, range(len(getattr(problem.layout, axis)))))
+        for axis in ("tasks", "workers", "courses", "rules")
+    }
+    phases = tuple(phase._replace(name="") for phase in problem.layout.phases)
+    unnamed = {"name": "", "_period_labels": None, "_scenario_names": None, "_assignment_stated": True}
+    layout = dataclasses.replace(problem.layout, phases=phases, **names)  # type: ignore[arg-type]
+    return problem._with(
+        unnamed
+        | {"layout": layout, "demand": np.zeros((0, *problem.demand.shape[1:])), "shortage_cost": None}
+    )
