@@ -15,8 +15,7 @@ _READ = re.compile(r"^Read .*\n", re.MULTILINE)
 class Done(NamedTuple):
     status: int
     out: str
-    err: str  # without the lines that say what was read
-    read: str
+    err: str  # without the lines that say what was read, which are left in `cli.read`
 
     def refused(self, *words):
         """Whether this is bad input, told in one line on standard error that holds all the words."""
@@ -38,7 +37,8 @@ def cli(here, capsys):
     def call(line, *more):
         status = run([*line.split(), *map(str, more)])
         out, err = capsys.readouterr()
-        return Done(status, out, _READ.sub("", err), "".join(_READ.findall(err)))
+        call.read = "".join(_READ.findall(err))
+        return Done(status, out, _READ.sub("", err))
 
     return call
 

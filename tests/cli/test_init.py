@@ -33,7 +33,7 @@ def files(here):
 def test_hours_become_people(cli):
     done = cli("init new --demand hours.csv --output-per-person 140 --output-per-person Loading=100")
     assert (
-        done.read == "Read hours.csv: 2 tasks (Picking, Loading); 3 periods, monthly, "
+        cli.read == "Read hours.csv: 2 tasks (Picking, Loading); 3 periods, monthly, "
         "from 2025-01 to 2025-03; 1 scenario.\n"
     )
     problem = jaxmpp.load("new/problem.toml")
@@ -58,9 +58,8 @@ def test_hours_become_people(cli):
     ],
 )
 def test_every_command_says_what_it_read(cli, line):
-    assert cli(line).read.startswith(
-        "Read demand.csv: 2 tasks (desk, ward); 4 periods, monthly, from 2027-01 to"
-    )
+    assert cli(line).status == 0
+    assert cli.read.startswith("Read demand.csv: 2 tasks (desk, ward); 4 periods, monthly, from 2027-01 to")
 
 
 def test_options_are_kept_for_later_commands(cli):
@@ -76,7 +75,7 @@ def test_a_staff_list_gives_types_and_nothing_personal(cli, here):
     assert problem.attrition[0].tolist() == [pytest.approx(1 - np.exp(-1 / 2.5 / 12), rel=0.01), 0, 0]
     assert problem.layout.skill_names[:2] == ("Picker on Picking", "Loader on Loading")
     assert "1 start and 1 leave after 2025-01-01" in done.err and "'Manager' has one person's pay" in done.err
-    everything = (here / "new/problem.toml").read_text("utf-8") + done.out + done.err + done.read
+    everything = (here / "new/problem.toml").read_text("utf-8") + done.out + done.err + cli.read
     assert not [
         text for text in ("Person ", "9000", "61234", "5102", "2021", "2024-06") if text in everything
     ]

@@ -150,7 +150,8 @@ def test_starter_lines_can_all_be_switched_on(tmp_path):
 def test_starter_takes_tasks_and_options_from_a_table(write, tmp_path):
     rows = "".join(f"A;{period};1.200;{period},5\nB;{period};0;0\n" for period in range(12))
     table = write('site;period;"Büro {""1""}";a.b\\c\n' + rows, "my data.csv")
-    (path,) = write_starter(tmp_path / "plan", table, where="site=A", decimal=",")
+    with pytest.warns(jaxmpp.InputNotice, match="demand is read as people, 1,201 at first"):
+        (path,) = write_starter(tmp_path / "plan", table, where="site=A", decimal=",")
     problem = jaxmpp.load(path)
     assert problem.tasks == ('Büro {"1"}', "a.b\\c")
     assert problem.demand[0, 1].tolist() == [1200, 1.5]

@@ -14,6 +14,8 @@ DICE = 9
 _ANCHORS = 512
 _SHIFTED, _PAIRED = 0.6, 0.3  # shares of the moves
 _MEAN_SHIFT = 2.5
+# Half of the moves take one person, and the others up to this share of the largest type.
+_MOST_OF_TEAM = 0.025
 _UNUSED = 0.15  # the share of moves that start from a decision that neither the plan nor the relaxation makes
 
 
@@ -70,9 +72,8 @@ def draw(
     shift = offset(dice[2], _MEAN_SHIFT) + jnp.where(dice[2] < 0.5, -1, 1)
     first = jnp.stack([period, period + shift], -1)
     second = first + jnp.stack([delay + offset(dice[3], 1.2), delay + offset(dice[4], 1.2)], -1)
-    people = jnp.where(dice[5] < start.removing[anchor], -1, 1) * jnp.ceil(
-        (team / 200) ** dice[6] * (team > 200) + 1e-6
-    )
+    several = jnp.ceil(jnp.maximum(team * _MOST_OF_TEAM, 1) ** (2 * dice[6] - 1) - 1e-6)
+    people = jnp.where(dice[5] < start.removing[anchor], -1, 1) * several
     if effects.classes is not None:
         size = effects.classes.size[control, 0]
         several = jnp.ceil(size * jnp.minimum(4 * dice[6] - 2, 1))
