@@ -52,9 +52,9 @@ def test_hours_become_people(cli):
 @pytest.mark.parametrize(
     "line",
     [
-        "check problem.toml solution.json",
+        "check problem.toml minimal.json",
         "export problem.toml --out a.lp",
-        "scenarios problem.toml --forecast",
+        "scenarios demand.csv --where scenario=low --forecast",
     ],
 )
 def test_every_command_says_what_it_read(cli, line):

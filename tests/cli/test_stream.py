@@ -97,7 +97,7 @@ def test_a_real_signal(cli, environment, name):
             process.kill()
     if name == "SIGINT":
         assert process.returncode == 130
-        assert err.splitlines()[1].startswith("Stopped.") and err.count("\n") == 1
+        assert err.splitlines()[1].startswith("Stopped.") and err.count("\n") == 2
     assert cli(SOLVE, "r.parquet").refused("2 scenarios so far", "--resume")
     assert same_as_unbroken(cli, cli(SOLVE, "r.parquet", "--resume"))
 
