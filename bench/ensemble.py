@@ -47,7 +47,7 @@ def ours(size: Size, seed: int, count: int, **options: object) -> Run:
     engine = Engine(problem, program, Options(**options))
     sample = problem.demand[: min(engine.runner.capacity, 4 * engine.runner.tile.lanes)]
     steps = engine.runner.run(sample.reshape(len(sample), -1), engine.options).rounds.mean() * round_steps(
-        engine.form
+        engine.outline
     )
     nanoseconds = 1e9 * seconds / count * cores() / steps / len(program.cost)
     device = jax.devices()[0].device_kind

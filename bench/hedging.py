@@ -28,7 +28,7 @@ def ours(problem: jaxmpp.Problem, commit: int) -> tuple[float, float, float, flo
 
 def highs(problem: jaxmpp.Problem, commit: int, seconds: float) -> tuple[float, float, float]:
     count = len(problem.demand)
-    joint, _ = extensive_form(build_program(problem), problem.demand, commit, np.full(count, 1 / count), 0)
+    joint, _ = extensive_form(build_program(problem), problem, commit, np.full(count, 1 / count), 0)
     model = model_of(joint, joint.rhs, relax=False)
     for option, value in {"mip_rel_gap": GAP, "time_limit": seconds, "threads": cores()}.items():
         model.setOptionValue(option, value)

@@ -11,15 +11,18 @@ _EXPORTS = {
     "demand.workload": ["workload"],
     "errors": ["InputError", "InputNotice"],
     "io": ["load"],
+    "io.problem_file": ["load_variants"],
     "io.results.saving": ["load_result", "save"],
     "model": ["Plan", "Problem", "cost", "simulate", "transition_matrices"],
     "planning.backtest": ["backtest"],
+    "planning.comparing": ["compare"],
     "planning.custom": ["solve_custom"],
     "planning.evaluation": ["evaluate"],
     "planning.gradients": ["relaxed_cost", "relaxed_plan"],
     "planning.hedging": ["hedge"],
     "planning.solving": ["solve"],
     "planning.traced": ["solve_traced"],
+    "results.comparison": ["Comparison"],
     "results.outcomes": ["Backtest", "Evaluation", "Hedge"],
     "results.solution": ["Solution"],
 }
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from jaxmpp.errors import InputError as InputError
     from jaxmpp.errors import InputNotice as InputNotice
     from jaxmpp.io import load as load
+    from jaxmpp.io.problem_file import load_variants as load_variants
     from jaxmpp.io.results.saving import load_result as load_result
     from jaxmpp.io.results.saving import save as save
     from jaxmpp.model import Plan as Plan
@@ -40,6 +44,7 @@ if TYPE_CHECKING:
     from jaxmpp.model import simulate as simulate
     from jaxmpp.model import transition_matrices as transition_matrices
     from jaxmpp.planning.backtest import backtest as backtest
+    from jaxmpp.planning.comparing import compare as compare
     from jaxmpp.planning.custom import solve_custom as solve_custom
     from jaxmpp.planning.evaluation import evaluate as evaluate
     from jaxmpp.planning.gradients import relaxed_cost as relaxed_cost
@@ -47,6 +52,7 @@ if TYPE_CHECKING:
     from jaxmpp.planning.hedging import hedge as hedge
     from jaxmpp.planning.solving import solve as solve
     from jaxmpp.planning.traced import solve_traced as solve_traced
+    from jaxmpp.results.comparison import Comparison as Comparison
     from jaxmpp.results.outcomes import Backtest as Backtest
     from jaxmpp.results.outcomes import Evaluation as Evaluation
     from jaxmpp.results.outcomes import Hedge as Hedge

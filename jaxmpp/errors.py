@@ -64,3 +64,8 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if not names:
         return "none is defined."
     return f"choose from {', '.join(names[:16])}{', ...' if len(names) > 16 else '.'}"
+
+
+def flag(option: str) -> str:
+    """A table option as a message names it, for users of the command line, of files and of Python alike."""
+    return f"the table option {option} (--{option.replace('_', '-')})"

@@ -204,7 +204,9 @@ def highs_optimum(problem, demand, relax=False):
 def highs_plan(problem, demand):
     """The best plan and its replayed cost, with nothing to compile."""
     program = build_program(problem)
-    plan = program.plan(problem, Fallback(Options("exact", gap=0), 1).solve(program, demand[None])[0].x)
+    plan = program.plan(
+        problem, Fallback(Options("exact", gap=0), 1).solve(program, problem.with_demand(demand))[0].x
+    )
     valid, cost = verify(problem, plan, demand)
     assert valid
     return plan, cost

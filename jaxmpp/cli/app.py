@@ -1,5 +1,6 @@
 """Gathers the commands, and turns their errors, warnings and interruptions into lines and exit statuses."""
 
+import functools
 import io
 import os
 import sys
@@ -11,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from jaxmpp import __version__
-from jaxmpp.cli import cache, checking, memory, planning, preparing, terminal, workload
+from jaxmpp.cli import cache, checking, memory, planning, preparing, revising, terminal, workload
 from jaxmpp.cli.options import with_groups
 from jaxmpp.errors import InputError, InputNotice, SolverFault, listening
 
@@ -25,6 +26,8 @@ for _command in (
     workload.workload,
     planning.solve,
     planning.hedge,
+    revising.compare,
+    revising.advance,
     checking.check,
     preparing.scenarios,
     checking.backtest,
@@ -74,7 +77,7 @@ def _notices_as_lines() -> Iterator[None]:
 def run(arguments: Sequence[str]) -> int:
     """Runs one command in this process and returns its exit status."""
     try:
-        with _notices_as_lines(), listening(lambda line: terminal.remark(line, "dim")):
+        with _notices_as_lines(), listening(functools.cache(lambda line: terminal.remark(line, "dim"))):
             typer.main.get_command(app).main(list(arguments) or ["--help"], prog_name="jaxmpp")
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -8,7 +8,17 @@ import typer
 
 import jaxmpp
 from jaxmpp.cli import delivery, terminal
-from jaxmpp.cli.options import Cvar, Demand, Outputs, ProblemFile, Search, Season, flag, scenario_index
+from jaxmpp.cli.options import (
+    Cvar,
+    Demand,
+    Outputs,
+    ProblemFile,
+    Search,
+    Season,
+    WhatIf,
+    flag,
+    scenario_index,
+)
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming, suggest
 from jaxmpp.files.atomic import check_target
@@ -69,6 +79,7 @@ def check(
     ] = None,
     outputs: Outputs,
     search: Search,
+    what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Replay a result's plans against the problem, or score its decisions on other demand."""
@@ -88,11 +99,11 @@ def check(
     from jaxmpp.io.results.saving import read_result
 
     if demand:
-        problem, _ = delivery.load(problem_file, demand, table)
+        problem = delivery.load(problem_file, demand, table, what_if).problem
     else:
         # A hedge holds its own weights, so those of the table need no notice.
-        problem, _ = delivery.load(problem_file, made_for, table, "--made-for", weighted=True)
-    stored = read_result(result_file, problem)
+        problem = delivery.load(problem_file, made_for, table, what_if, "--made-for", weighted=True).problem
+    stored = read_result(result_file, problem, what_if.variant)
     stored.relaxed |= relax
     if not demand:
         _replay(stored, problem, result_file, outputs.full)
@@ -140,12 +151,13 @@ def backtest(
     ] = None,
     full: Annotated[bool, flag("--full", None, "Print each period's costs.")] = False,
     search: Search,
+    what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Walk through a history, and compare hedging with planning for the mean and with foresight."""
     if out:
         check_target(out, (".json",), delivery.inputs_of(problem_file, demand))
-    problem, _ = delivery.load(problem_file, demand, table, relax=False)
+    problem = delivery.load(problem_file, demand, table, what_if, relax=False).problem
 
     from jaxmpp.cli.views.uncertainty import show_backtest
     from jaxmpp.io.results.saving import save_json

@@ -10,16 +10,16 @@ import typer
 
 import jaxmpp
 from jaxmpp.cli import terminal
-from jaxmpp.cli.options import Outputs
+from jaxmpp.cli.options import Outputs, WhatIf
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming
 from jaxmpp.files.atomic import check_target
 from jaxmpp.report import require_plotting
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from jaxmpp.io.problem_file import Loaded
     from jaxmpp.model import Problem
+    from jaxmpp.results.comparison import Comparison
     from jaxmpp.results.outcomes import Result
 
 NO_PLAN = 1
@@ -27,29 +27,30 @@ NO_PLAN = 1
 
 def inputs_of(problem_file: Path, *others: Path | None) -> list[Path]:
     """The files that no output may replace, the problem's own demand table among them."""
-    from jaxmpp.io.problem_file import demand_path
+    from jaxmpp.io.problem_file import demand_paths
 
-    return [path for path in (problem_file, demand_path(problem_file), *others) if path]
+    return [path for path in (problem_file, *demand_paths(problem_file), *others) if path]
 
 
 def load(
     problem_file: Path,
     demand: Path | None,
     table: TableOptions,
+    what_if: WhatIf,
     flag: str = "--demand",
     weighted: bool = False,
     relax: bool = True,
-) -> tuple[Problem, np.ndarray | None]:
-    """A problem that has demand, which its file may leave to `flag`; and its scenarios' weights."""
+) -> Loaded:
+    """A problem that has demand, which its file may leave to `flag`."""
     from jaxmpp.io.problem_file import read_problem
     from jaxmpp.model.derived import check_assignable
 
-    problem, weights = read_problem(problem_file, demand, table.given(), weighted)
-    if not len(problem.demand):
+    loaded = read_problem(problem_file, demand, table.given(), weighted, what_if.variant, what_if.settings())
+    if not len(loaded.problem.demand):
         raise InputError(f"{problem_file}: has no demand; name a table in it, or give one with {flag} TABLE.")
     with naming(problem_file):
-        check_assignable(problem, relax)
-    return problem, weights
+        check_assignable(loaded.problem, relax)
+    return loaded
 
 
 def check_outputs(outputs: Outputs, inputs: Iterable[Path] = ()) -> None:
@@ -73,11 +74,16 @@ def wrote(path: Path) -> None:
     terminal.remark(f"Wrote {path}", "dim")
 
 
-def _show(result: Result, full: bool) -> bool:
+def _show(result: Result | Comparison, full: bool) -> bool:
     """Prints a result, and returns whether every scenario has a plan that meets its demand."""
-    from jaxmpp.cli.views import ensemble, plan, uncertainty
-    from jaxmpp.report.figures.digest import Digest
+    from jaxmpp.cli.views import common, comparison, ensemble, plan, uncertainty
+    from jaxmpp.figures.digest import Digest, for_readers
+    from jaxmpp.results.outcomes import scenarios_of
 
+    result = for_readers(result)
+    if isinstance(result, jaxmpp.Comparison):
+        comparison.show(result, full)
+        return all(scenarios_of(own).has_plan.all() for own in result.variants.values())
     if isinstance(result, jaxmpp.Hedge):
         uncertainty.show_hedge(result, full)
         return bool(result.scenarios.has_plan.all())
@@ -87,11 +93,12 @@ def _show(result: Result, full: bool) -> bool:
     if len(result.cost) == 1:
         plan.show(result, full)
     else:
-        ensemble.show(Digest(result).tally, full, result.best_limit())
+        ensemble.show((digest := Digest(result)).tally, full, result.best_limit())
+        common.revision(digest, full)
     return bool(result.has_plan.all())
 
 
-def deliver(result: Result, outputs: Outputs) -> None:
+def deliver(result: Result | Comparison, outputs: Outputs) -> None:
     """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
     try:
         if outputs.out:

@@ -44,6 +44,29 @@ class Search:
     ] = None
 
 
+Settings = Annotated[
+    list[str] | None,
+    flag("--set", "KEY=VALUE", "Replace a key: workers.ward.attrition=0.03. Repeatable.", "What if"),
+]
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """Changes to the problem file, for this run."""
+
+    set: Settings = None
+    variant: Annotated[
+        str | None, flag("--variant", "NAME", "Use one of the file's variants.", "What if")
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        from jaxmpp.io.variants import parse_setting
+
+        if "demand" in (settings := dict(map(parse_setting, self.set or ()))):
+            raise InputError("--set: cannot name the demand table; use --demand TABLE.")
+        return settings
+
+
 @dataclass(frozen=True)
 class Outputs:
     """Where a result goes."""

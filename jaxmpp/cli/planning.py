@@ -10,9 +10,9 @@ import typer
 
 import jaxmpp
 from jaxmpp.cli import delivery, terminal
-from jaxmpp.cli.options import Commit, Cvar, Demand, Outputs, ProblemFile, Relax, Search, flag
+from jaxmpp.cli.options import Commit, Cvar, Demand, Outputs, ProblemFile, Relax, Search, WhatIf, flag
 from jaxmpp.demand.table_options import TableOptions
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, naming, suggest
 
 
 def _solve(problem: "jaxmpp.Problem", **options: Any) -> "jaxmpp.Solution":
@@ -22,9 +22,9 @@ def _solve(problem: "jaxmpp.Problem", **options: Any) -> "jaxmpp.Solution":
 
 def _stream(problem: "jaxmpp.Problem", outputs: Outputs, resume: bool, options: dict[str, Any]) -> None:
     from jaxmpp.cli.views import common, ensemble
+    from jaxmpp.figures.tally import Tally
     from jaxmpp.io.results import stream
     from jaxmpp.planning import solving
-    from jaxmpp.report.figures.tally import Tally
 
     assert outputs.out is not None
     tally = Tally(problem, options["relax"], None if outputs.full else common.MOST_LISTED)
@@ -70,6 +70,18 @@ def _earlier_solution(path: Path, problem: "jaxmpp.Problem") -> "jaxmpp.Solution
     return restore_solution(stored, problem.subset(np.arange(len(stored.cost))))
 
 
+def _to_keep_close(
+    path: Path, problem: "jaxmpp.Problem", variant: str | None
+) -> "jaxmpp.Solution | jaxmpp.Hedge":
+    from jaxmpp.io.results.saving import read_earlier
+    from jaxmpp.planning.keeping_close import earlier_decisions
+
+    earlier = read_earlier(path, problem, variant)
+    with naming(path):
+        earlier_decisions(problem, earlier)
+    return earlier
+
+
 def solve(
     problem_file: ProblemFile,
     *,
@@ -78,27 +90,35 @@ def solve(
     warm_start: Annotated[
         Path | None, flag("--warm-start", "RESULT", "Start from an earlier result of a similar problem.")
     ] = None,
+    keep_close: Annotated[
+        Path | None, flag("--keep-close", "RESULT", "Among nearly equal plans, prefer this one's decisions.")
+    ] = None,
     resume: Annotated[
         bool, flag("--resume", None, "Finish a run to --out FILE.parquet that was stopped.")
     ] = False,
     outputs: Outputs,
     search: Search,
+    what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Find the cheapest plan for each demand scenario, and prove how good it is."""
     to_parquet = outputs.out is not None and outputs.out.suffix.lower() == ".parquet"
+    if resume and keep_close:
+        raise InputError("--resume: a run with --keep-close is not streamed, and cannot be resumed.")
     if resume and not to_parquet:
         raise InputError(
             "--resume: only a run to a Parquet file can be resumed; give its --out FILE.parquet."
         )
-    delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand, warm_start))
-    problem, _ = delivery.load(problem_file, demand, table, relax=relax)
+    delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand, warm_start, keep_close))
+    problem = delivery.load(problem_file, demand, table, what_if, relax=relax).problem
     delivery.check_room(outputs, problem)
     options = asdict(search) | {
         "relax": relax,
         "warm_start": warm_start and _earlier_solution(warm_start, problem),
     }
-    if to_parquet and (resume or len(problem.demand) > 1):
+    if keep_close:
+        options["keep_close"] = _to_keep_close(keep_close, problem, what_if.variant)
+    if to_parquet and not keep_close and (resume or len(problem.demand) > 1):
         _stream(problem, outputs, resume, options)
     else:
         delivery.deliver(_solve(problem, **options), outputs)
@@ -140,13 +160,15 @@ def hedge(
     relax: Relax = False,
     outputs: Outputs,
     search: Search,
+    what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Find one set of hires, dismissals and course starts that serves all scenarios best."""
     delivery.check_outputs(outputs, delivery.inputs_of(problem_file, demand))
-    problem, own_weights = delivery.load(problem_file, demand, table, weighted=True, relax=relax)
+    loaded = delivery.load(problem_file, demand, table, what_if, weighted=True, relax=relax)
+    problem = loaded.problem
     delivery.check_room(outputs, problem)
-    chosen = own_weights if weights is None else _weights(weights, problem.scenario_names)
+    chosen = loaded.weights if weights is None else _weights(weights, problem.scenario_names)
 
     with terminal.progress("Hedging"):
         result = jaxmpp.hedge(

@@ -1,7 +1,6 @@
 """The commands that write input, for jaxmpp or for another solver: init, scenarios and export."""
 
 import shlex
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -9,35 +8,14 @@ import typer
 
 import jaxmpp
 from jaxmpp.cli import delivery, terminal
-from jaxmpp.cli.options import Demand, ProblemFile, Relax, Season, flag, scenario_index
+from jaxmpp.cli.options import Demand, ProblemFile, Relax, Season, WhatIf, flag, scenario_index
+from jaxmpp.cli.staff import Staff
 from jaxmpp.demand.table_options import TableOptions
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, listening
 from jaxmpp.files.atomic import check_target
 
 _FORECAST = "From a forecast"
-_STAFF = "From a staff list"
-
-
-@dataclass(frozen=True)
-class Staff:
-    staff: Annotated[
-        Path | None, flag("--staff", "ROSTER", "A table with a row for each person.", _STAFF)
-    ] = None
-    role_column: Annotated[str | None, flag("--role-column", "NAME", "Each role becomes a type.", _STAFF)] = (
-        None
-    )
-    fte_column: Annotated[str | None, flag("--fte-column", "NAME", "The share of full time.", _STAFF)] = None
-    pay_column: Annotated[str | None, flag("--pay-column", "NAME", "What each is paid.", _STAFF)] = None
-    start_column: Annotated[str | None, flag("--start-column", "NAME", "When each started.", _STAFF)] = None
-    leaving_column: Annotated[str | None, flag("--leaving-column", "NAME", "When each left.", _STAFF)] = None
-    pay_per: Annotated[
-        str | None, flag("--pay-per", "UNIT", "year, month, week, hour or period.", _STAFF)
-    ] = None
-    weekly_hours: Annotated[float, flag("--weekly-hours", "N", "Full time, for pay by the hour.", _STAFF)] = (
-        40
-    )
-    as_of: Annotated[str | None, flag("--as-of", "DATE", "When to count. Default: today.", _STAFF)] = None
-    staff_sheet: Annotated[str | None, flag("--staff-sheet", "NAME", "The workbook's sheet.", _STAFF)] = None
+_STAFFING = "Doubts about the workforce"
 
 
 def init(
@@ -55,22 +33,10 @@ def init(
 ) -> None:
     """Write a commented problem file and a demand table to start from. Nothing is overwritten."""
     from jaxmpp.demand.by_task import parse
-    from jaxmpp.io.roster import RosterOptions
     from jaxmpp.io.starter import write_starter
 
-    given = {name: value for name, value in asdict(staff).items() if value != getattr(Staff, name)}
-    if given and not staff.staff:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')}: is for a staff list; add --staff ROSTER.")
-    columns = {
-        name.removesuffix("_column"): value for name, value in given.items() if name.endswith("_column")
-    }
-    reading = RosterOptions(
-        columns, staff.pay_per, staff.weekly_hours, staff.as_of, staff.staff_sheet, table.date_order
-    )
-    outputs = parse("--output-per-person", output_per_person)
-    paths = write_starter(
-        folder, demand, outputs, (staff.staff, reading) if staff.staff else None, **table.given()
-    )
+    roster, outputs = staff.roster(table.date_order), parse("--output-per-person", output_per_person)
+    paths = write_starter(folder, demand, outputs, roster, **table.given())
     for path in paths:
         terminal.say(f"Wrote {path}")
     terminal.say(f"Put in your own figures, then run: jaxmpp solve {shlex.quote(str(paths[0]))}")
@@ -104,21 +70,49 @@ def scenarios(
         float | None,
         flag("--persistence", "R", "How much of an error lasts into the next period.", _FORECAST),
     ] = None,
+    attrition_spread: Annotated[
+        float | None,
+        flag("--attrition-spread", "SHARE", "Draw attrition too, with this relative error.", _STAFFING),
+    ] = None,
+    availability_spread: Annotated[
+        float | None, flag("--availability-spread", "SHARE", "The same for availability.", _STAFFING)
+    ] = None,
+    problem_file: Annotated[
+        Path | None,
+        flag("--problem", "PROBLEM", "Whose numbers to draw around, if TABLE is no problem.", _STAFFING),
+    ] = None,
+    what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Draw demand scenarios from a history, or around a forecast."""
     from jaxmpp.demand import ensemble
     from jaxmpp.demand.demand_table import DemandTable
     from jaxmpp.demand.reading import read_demand
+    from jaxmpp.io.problem_file import read_problem
 
     is_problem = source.suffix.lower() == ".toml"
+    spreads = {"attrition": attrition_spread, "availability": availability_spread}
+    given = {key: spread for key, spread in spreads.items() if spread is not None}
+    if problem_file and not given:
+        raise InputError(
+            "--problem: gives the numbers to draw around; add --attrition-spread or --availability-spread."
+        )
+    if not (problem_file := problem_file or (source if is_problem else None)) and (
+        given or what_if != WhatIf()
+    ):
+        raise InputError(f"{source}: is a table, and has no workforce; name one with --problem PROBLEM.")
     if out:
-        check_target(out, ensemble.SUFFIXES, delivery.inputs_of(source) if is_problem else [source])
+        inputs = delivery.inputs_of(source) if is_problem else [source]
+        check_target(out, ensemble.SUFFIXES, [*inputs, *filter(None, [problem_file])])
     if is_problem:
-        problem = jaxmpp.load(source, **table.given())
+        problem, own, _ = read_problem(
+            source, None, table.given(), False, what_if.variant, what_if.settings()
+        )
         if not len(problem.demand):
             raise InputError(f"{source}: has no demand; give a history or a forecast in its place.")
-        known = DemandTable(problem.demand, problem.tasks, problem.period_labels)
+        known = DemandTable(
+            problem.demand, problem.tasks, problem.period_labels, numbers=own.numbers if own else {}
+        )
     else:
         known = read_demand(source, **table.given())
     drawn = ensemble.ensemble_from(
@@ -132,6 +126,12 @@ def scenarios(
         persistence=persistence,
         seed=seed,
     )
+    if given and problem_file:
+        numbers = {heading: values[:1] for heading, values in drawn.numbers.items()}
+        first = DemandTable(drawn.demand[:1], drawn.tasks, drawn.period_labels, numbers=numbers).columns()
+        with listening(lambda _: None):
+            stated = jaxmpp.load(problem_file, first, variant=what_if.variant, changes=what_if.settings())
+        drawn = ensemble.with_drawn(drawn, stated, given, seed)
     if out:
         ensemble.write_demand(drawn, out)
         delivery.wrote(out)
@@ -149,13 +149,14 @@ def export(
         str | None, flag("--scenario", "NAME", "Which scenario, if there are several.")
     ] = None,
     relax: Relax = False,
+    what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Write one scenario's mixed-integer program, for another solver to check."""
     from jaxmpp.io.export import SUFFIXES, write_model
 
     check_target(out, SUFFIXES, delivery.inputs_of(problem_file, demand))
-    problem, _ = delivery.load(problem_file, demand, table, relax=relax)
+    problem = delivery.load(problem_file, demand, table, what_if, relax=relax).problem
     names = problem.scenario_names
     if scenario is None and len(names) > 1:
         terminal.remark(

@@ -17,7 +17,7 @@ from jaxmpp.files.atomic import writing
 
 # Control characters, line separators, the marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_WIDEST_CELL = 36
+_WIDEST_LABEL = 44
 _SPACING = "  "
 
 
@@ -72,21 +72,17 @@ def remark(text: str, style: str = "") -> None:
     _ERR.print(Text(plain(text), style), soft_wrap=True)
 
 
-def _clipped(cell: str) -> str:
-    cell = plain(cell)
-    if cell_len(cell) <= _WIDEST_CELL:
-        return cell
-    # Long names tend to differ at the end.
-    return f"{set_cell_size(cell, _WIDEST_CELL - 15)}...{cell[-12:]}"
-
-
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Labels down the left and figures beside them; columns that do not fit go into further blocks.
 
-    A row of one cell is a subheading. Rich's own tables would squeeze or drop figures to fit the width.
+    A row of one cell is a subheading, and a long label gets a line of its own. Rich's own tables would
+    squeeze or drop figures to fit the width.
     """
-    lines = [[_clipped(cell) for cell in row] for row in (header, *rows)]
+    lines = [list(map(plain, row)) for row in (header, *rows)]
     widths = [max(cell_len(line[c]) for line in lines if c < len(line)) for c in range(len(header))]
+    widths[0] = max(
+        (w for line in lines if line[1:] and (w := cell_len(line[0])) <= _WIDEST_LABEL), default=0
+    )
     blocks: list[list[int]] = [[]]
     for column in range(1, len(header)):
         needed = widths[0] + sum(widths[c] + len(_SPACING) for c in (*blocks[-1], column))
@@ -98,7 +94,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         for line in lines:
             cells = [" " * (widths[c] - cell_len(line[c])) + line[c] for c in block if c < len(line)]
             style = "underline" if line is lines[0] else "" if cells else "bold"
-            text.append(_SPACING.join([set_cell_size(line[0], widths[0]), *cells]).rstrip(), style)
+            label = line[0]
+            if cell_len(label) > widths[0]:
+                text.append(label + "\n" * bool(cells), style)
+                label = ""
+            text.append(_SPACING.join([set_cell_size(label, widths[0]), *cells]).rstrip(), style)
             text.append("\n")
         with _printing():
             _OUT.print(text, soft_wrap=True, end="")

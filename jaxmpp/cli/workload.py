@@ -23,7 +23,7 @@ def _by_task(name: str, metavar: str, text: str) -> Any:
 
 def _arithmetic(service: "Service", working: "Working", at: tuple[int, int, int]) -> Iterator[str]:
     from jaxmpp.demand.erlang import service_level
-    from jaxmpp.report.wording import number, share
+    from jaxmpp.figures.wording import number, share
 
     task, load, agents, seconds = at[-1], working.load[at], working.agents[at], working.interval
     work = (
@@ -88,7 +88,7 @@ def workload(
 
     from jaxmpp.demand import by_task, ensemble
     from jaxmpp.demand.workload import from_table
-    from jaxmpp.report.wording import number
+    from jaxmpp.figures.wording import number
 
     check_target(out, ensemble.SUFFIXES, [source])
     texts = {"handle_time": handle_time, "target": target, "within": within, "patience": patience}

@@ -1,12 +1,14 @@
 """What a demand table holds, once it is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxmpp.demand.calendars.steps import Calendar
+from jaxmpp.calendars.steps import Calendar
+from jaxmpp.model import Problem
+from jaxmpp.model.variation import Columns, with_table
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class DemandTable:
     scenario_names: tuple[str, ...] | None = None
     weights: Float[np.ndarray, " scenario"] | None = None  # they sum to 1
     calendar: Calendar | None = None  # of the labels as they are here, in time order
+    numbers: Columns = field(default_factory=dict)  # the columns KEY:NAME
 
     def columns(self) -> dict[str, Any]:
         """As a wide table, with a row for each scenario and period."""
@@ -29,6 +32,7 @@ class DemandTable:
         leading["weight"] = None if self.weights is None else np.repeat(self.weights, periods)
         leading["period"] = self.period_labels and np.tile(self.period_labels, count)
         figures = dict(zip(self.tasks, self.demand.reshape(count * periods, -1).T, strict=True))
+        figures |= {heading: values.ravel() for heading, values in self.numbers.items()}
         return {name: column.tolist() for name, column in (leading | figures).items() if column is not None}
 
     def summary(self) -> str:
@@ -43,7 +47,10 @@ class DemandTable:
             f"{count:,} task{'s' * (count > 1)} ({names}); {periods:,} period{'s' * (periods > 1)}, "
             f"{spacing}, "
             f"from {labels[0]} to {labels[-1]}; {scenarios:,} scenario{'s' * (scenarios > 1)}"
-        )
+        ) + f"; also {', '.join([*self.numbers][:6])}{', ...' * (len(self.numbers) > 6)}" * bool(self.numbers)
 
     def problem_keywords(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("demand", "period_labels", "scenario_names")}
+
+    def attached_to(self, problem: Problem) -> Problem:
+        return with_table(problem, self.numbers, **self.problem_keywords())

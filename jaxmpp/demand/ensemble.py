@@ -1,6 +1,7 @@
 """Ensembles as tables: making one from a history or a forecast, and writing it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -9,14 +10,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxmpp.demand.calendars.steps import Calendar, PeriodError
+from jaxmpp.calendars.periods import read_calendar
+from jaxmpp.calendars.steps import Calendar, PeriodError
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.periods import read_calendar
-from jaxmpp.demand.scenarios import make_scenarios
+from jaxmpp.demand.scenarios import around_stated, make_scenarios
 from jaxmpp.demand.tables.cells import BATCH_CELLS
 from jaxmpp.errors import InputError, notice
 from jaxmpp.files.atomic import atomic_path, check_target
 from jaxmpp.files.text import fold, inert
+from jaxmpp.model import Problem
+from jaxmpp.model.keys import SERIES
+from jaxmpp.model.variation import column_of
 
 SUFFIXES = (".csv", ".tsv", ".parquet")
 
@@ -44,12 +48,37 @@ def ensemble_from(table: DemandTable, *, forecast: bool = False, **options: Any)
     """`make_scenarios`, with its `options`, on a table that holds a history or else a forecast."""
     options = {name: value for name, value in options.items() if value is not None}
     if forecast:
-        return _named(make_scenarios(forecast=table.demand, **options), table.tasks, table.period_labels)
+        drawn = _named(make_scenarios(forecast=table.demand, **options), table.tasks, table.period_labels)
+        numbers = {
+            key: np.broadcast_to(values, drawn.demand.shape[:2]) for key, values in table.numbers.items()
+        }
+        return replace(drawn, numbers=numbers)
+    if table.numbers:
+        notice(f"only demand is continued from a history, so {', '.join(table.numbers)} is left out.")
     season = _calendar(table).season
     demand = make_scenarios(table.demand, **options)
     if "season" not in options and season and table.demand.shape[1] < 2 * season:
         notice(f"the history is shorter than two seasons of {season} periods, so that season is not kept.")
     return _named(demand, table.tasks, _continued_labels(table, demand.shape[1]))
+
+
+def with_drawn(table: DemandTable, problem: Problem, spreads: Mapping[str, float], seed: int) -> DemandTable:
+    """With a column of attrition or availability for each type, drawn around the problem's own."""
+    numbers = dict(table.numbers)
+    for stream, (key, spread) in enumerate(spreads.items()):
+        if not 0 <= spread <= 2:
+            raise InputError(f"--{key}-spread: give a share from 0 to 2, such as 0.3; not {spread:g}.")
+        stated = getattr(problem, key)
+        if stated is None and key == "attrition":
+            raise InputError("--attrition-spread: no worker type has an attrition to draw around; give one.")
+        stated = np.ones(problem.wage.shape) if stated is None else stated
+        drawn = around_stated(stated, len(table.demand), spread, np.random.default_rng([seed, 1 + stream]))
+        if key == "availability":
+            drawn[:, 0] = stated[0]  # the present is known
+        for w in np.flatnonzero(stated.any(0)):
+            numbers = {h: v for h, v in numbers.items() if column_of(problem.layout, h) != (key, w)}
+            numbers[f"{key}:{problem.workers[w]}"] = np.minimum(drawn[..., w], SERIES[key].most).round(8)
+    return replace(table, numbers=numbers)
 
 
 def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
@@ -71,16 +100,18 @@ def _batches(table: DemandTable) -> Iterator[pa.RecordBatch]:
         columns = [pa.array(names).take(scenario), labels.take(period)]
         if table.weights is not None:
             columns.append(table.weights[first + scenario])
-        yield pa.record_batch(
-            [*columns, *demand.reshape(-1, tasks).T][skipped:], [*leading, *table.tasks][skipped:]
-        )
+        columns += [
+            *demand.reshape(-1, tasks).T,
+            *(v[first : first + size].ravel() for v in table.numbers.values()),
+        ]
+        yield pa.record_batch(columns[skipped:], [*leading, *table.tasks, *table.numbers][skipped:])
 
 
 def write_csv(table: DemandTable, stream: IO[bytes], delimiter: str = ",") -> None:
     """A wide table with a row for each scenario and period."""
     texts = table.tasks, table.period_labels or (), table.scenario_names or ()
     tasks, labels, names = (tuple(map(inert, group)) for group in texts)
-    table = DemandTable(table.demand, tasks, labels, names, table.weights)
+    table = replace(table, tasks=tasks, period_labels=labels, scenario_names=names)
     for number, batch in enumerate(_batches(table)):
         text = pa.BufferOutputStream()
         pa.csv.write_csv(batch, text, pa.csv.WriteOptions(include_header=number == 0, delimiter=delimiter))

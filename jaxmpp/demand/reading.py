@@ -48,4 +48,4 @@ def attach_demand(problem: Problem, source: Any, **table_options: Any) -> Proble
     if table.weights is not None:
         notice(f"{name_of(source)}: scenario weights are ignored; pass them to hedge as `weights`.")
     with naming(name_of(source)):
-        return problem.with_demand(**table.problem_keywords())
+        return table.attached_to(problem)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmpp.demand.calendars.dated import spell
-from jaxmpp.demand.calendars.dates import moments
-from jaxmpp.demand.calendars.steps import YEAR, Calendar, in_months, in_time
+from jaxmpp.calendars.dated import spell
+from jaxmpp.calendars.dates import moments
+from jaxmpp.calendars.periods import read_calendar
+from jaxmpp.calendars.steps import YEAR, Calendar, in_months, in_time
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.periods import read_calendar
-from jaxmpp.demand.table_options import TableOptions, flag
-from jaxmpp.errors import InputError
+from jaxmpp.demand.table_options import TableOptions
+from jaxmpp.errors import InputError, flag
 from jaxmpp.model.keys import check_size
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}

@@ -171,6 +171,15 @@ def _around_forecast(
         )
 
 
+def around_stated(
+    stated: Float[np.ndarray, "period worker"], count: int, spread: float, random: np.random.Generator
+) -> Float[np.ndarray, "scenario period worker"]:
+    """The doubt is about the level, so one factor of mean 1 holds for all periods. Types share half of it."""
+    variance, shape = np.log1p(spread**2), (count, 1, stated.shape[1])
+    errors = (random.normal(size=(count, 1, 1)) + random.normal(size=shape)) * np.sqrt(variance / 2)
+    return stated * np.exp(errors - variance / 2)
+
+
 def make_scenarios(
     history: Any = None,
     *,

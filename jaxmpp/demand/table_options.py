@@ -19,11 +19,6 @@ def key_of(field_name: str) -> str:
     return field_name.rstrip("_")
 
 
-def flag(option: str) -> str:
-    """An option as a message names it, for users of the command line, of files and of Python alike."""
-    return f"the table option {option} (--{option.replace('_', '-')})"
-
-
 @dataclass(frozen=True)
 class TableOptions:
     """Each field is a keyword of `load`, a key of a problem file's [table], and a command-line flag."""

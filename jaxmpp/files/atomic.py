@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -71,3 +71,25 @@ def check_target(path: StrPath, suffixes: Sequence[str], inputs: Iterable[StrPat
             # Fails for a read-only file, and on Windows for one that a spreadsheet program holds open.
             target.open("rb+").close()
         _draft_in(target.parent, "").unlink()
+
+
+def check_new(folder: Path, names: Iterable[str]) -> None:
+    for path in (folder / name for name in names):
+        if os.path.lexists(path):
+            raise InputError(f"{path}: already exists, and is left as it is; name another folder.")
+
+
+def create_all(folder: Path, texts: Mapping[str, str]) -> None:
+    """Writes every file or none, and never over another."""
+    created = []
+    try:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, text in texts.items():
+                with (folder / name).open("xb") as file:
+                    created.append(folder / name)
+                    file.write(text.encode(errors="replace"))
+    except BaseException:
+        for path in created:
+            path.unlink()
+        raise

@@ -10,6 +10,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.files.atomic import StrPath, atomic_path
 from jaxmpp.model import Layout, Problem
 from jaxmpp.model.program import Block, build_program
+from jaxmpp.model.variation import one_scenario
 from jaxmpp.solvers.highs import build_model
 
 SUFFIXES = (".mps", ".lp")
@@ -42,7 +43,7 @@ def _names(layout: Layout, blocks: Mapping[str, Block]) -> Iterator[str]:
 
 def write_model(problem: Problem, path: StrPath, scenario: int = 0, relax: bool = False) -> None:
     """The file's optimum is the scenario's least cost, constant terms included."""
-    program = build_program(problem)
+    program = build_program(one_scenario(problem, scenario))
     highs = build_model(program, problem.demand[scenario], relax)
     model = highs.getLp()
     if model.num_col_ != len(program.cost):

@@ -2,27 +2,32 @@
 
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmpp.demand.demand_table import DemandTable
 from jaxmpp.demand.reading import is_table, read_demand
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming, notice, suggest
 from jaxmpp.files.text import check_file, guess_encoding
+from jaxmpp.io import variants
+from jaxmpp.io.variants import BASE, Change
 from jaxmpp.model import Problem
+from jaxmpp.model.keys import SERIES
 from jaxmpp.model.tables.sections import checked_section
+from jaxmpp.model.variation import column_of, with_table
 
 PROBLEM_FORMAT = 1
 MAX_BYTES = 50_000_000
-_MODEL_KEYS = ("name", "assignment", "budget", "tasks", "workers", "training", "rules")
-_KEYS = ("format", "demand", "table", *_MODEL_KEYS)
+_MODEL_KEYS = ("name", "currency", "assignment", "budget", "tasks", "workers", "training", "rules")
+_KEYS = ("format", "demand", "table", "variants", *_MODEL_KEYS)
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
         raise InputError("is a table, not a problem file; `jaxmpp init FOLDER --demand TABLE` makes one.")
     check_file(path, MAX_BYTES)
@@ -34,7 +39,10 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError("its text encoding is unknown; save it as UTF-8.") from None
     if encoding == "cp1252":
         notice("read as cp1252 (Western European); if accents look wrong, save it as UTF-8.")
-    text = unicodedata.normalize("NFC", text).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -77,19 +85,62 @@ def _table_named_in(path: Path, keys: Mapping[str, Any]) -> Path | None:
     return path.parent / keys["demand"].replace("\\", "/") if "demand" in keys else None
 
 
-def demand_path(path: str | PathLike[str]) -> Path | None:
-    """The demand table that a problem file names, if any."""
+def demand_paths(path: str | PathLike[str]) -> list[Path]:
+    """The demand tables that a problem file and its variants name."""
     with naming(path):
-        _check_top_level(keys := _parse(Path(path)))
-    return _table_named_in(Path(path), keys)
+        _check_top_level(keys := _parse(read_text(Path(path))))
+        tables = [keys, *(keys["variants"][name] for name in variants.variant_names(keys))]
+    return [_table_named_in(Path(path), own) for own in tables if isinstance(own.get("demand"), str)]  # type: ignore[misc]
+
+
+class Loaded(NamedTuple):
+    problem: Problem
+    table: DemandTable | None
+    changes: list[Change]  # that were made to the file's keys
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        return self.table.weights if self.table else None
+
+
+def _standing_columns(
+    table: DemandTable, problem: Problem, changes: Sequence[Change]
+) -> dict[str, np.ndarray]:
+    """A change to a key holds in every scenario, so it puts the table's column for that key aside."""
+    layout, columns = problem.layout, dict(table.numbers)
+    for heading in table.numbers:
+        if isinstance(place := column_of(layout, heading), str):
+            continue
+        key, name = SERIES[place[0]], layout.names(SERIES[place[0]].axis)[place[1]]
+        section = {"worker": "workers", "task": "tasks", "rule": "rules"}.get(key.axis, "training")
+        path = (key.key,) if key.axis == "total" else (section, name, key.key)
+        if key.axis == "skill":
+            worker, task = layout.skills[place[1]]
+            path = "workers", layout.workers[worker], key.key, layout.tasks[task]  # type: ignore[assignment]
+        if any(
+            change.path[: len(path)] == path[: len(change.path)] for change in changes if change.value != {}
+        ):
+            notice(f"ignored the table's column {heading!r:.60}, since {'.'.join(path)} is changed.")
+            del columns[heading]
+    return columns
 
 
 def read_problem(
-    path: str | PathLike[str], demand: Any, table_options: Mapping[str, Any], weighted: bool
-) -> tuple[Problem, np.ndarray | None]:
+    path: str | PathLike[str],
+    demand: Any,
+    table_options: Mapping[str, Any],
+    weighted: bool,
+    variant: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Loaded:
     path, options = Path(path), TableOptions.of(table_options).given()
     with naming(path):
-        keys = _parse(path)
+        _check_top_level(keys := _parse(text := read_text(path)))
+        changes = variants.variant_changes(text, keys, variant) + variants.as_changes(settings)
+    changed = [f"variant {variant}"] * (variant not in (None, BASE)) + [*(settings or ())][:4]
+    source = f"{path}, with {', '.join(changed)}" if changed else path
+    with naming(source):
+        variants.apply(keys, changes)
         _check_top_level(keys)
         tasks = checked_section("task", keys.get("tasks", {}))
         own_options = TableOptions.of(keys.get("table", {})).given()
@@ -105,33 +156,63 @@ def read_problem(
         options = own_options | options if is_table(demand) else options
 
     arguments = {"workers": {}, "demand": demand} | {key: keys[key] for key in _MODEL_KEYS if key in keys}
-    weights = None
-    if is_table(demand):
-        table = read_demand(demand, tuple(tasks), **options)
-        arguments |= table.problem_keywords()
-        weights = table.weights
-        if weights is not None and not weighted:
-            notice(
-                f"{path}: scenario weights are ignored; only hedging uses them (jaxmpp.io.load_with_weights)."
-            )
-    elif options:
+    table = read_demand(demand, tuple(tasks), **options) if is_table(demand) else None
+    if table and table.weights is not None and not weighted:
+        notice(f"{path}: scenario weights are ignored; only hedging uses them (jaxmpp.io.load_with_weights).")
+    if options and not table:
         raise InputError(
             f"{path}: table option {next(iter(options))} is given, but there is no demand table."
         )
+    with naming(source):
+        problem = Problem(**arguments | (table.problem_keywords() if table else {}))
+        if table and table.numbers:
+            problem = with_table(
+                problem, _standing_columns(table, problem, changes), **table.problem_keywords()
+            )
+    return Loaded(problem, table, changes)
+
+
+def variants_in(path: str | PathLike[str]) -> list[str]:
     with naming(path):
-        return Problem(**arguments), weights
+        return variants.variant_names(_parse(read_text(Path(path))))
 
 
-def load(path: str | PathLike[str], demand: Any = None, **table_options: Any) -> Problem:
+def load(
+    path: str | PathLike[str],
+    demand: Any = None,
+    *,
+    variant: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    **table_options: Any,
+) -> Problem:
     """Reads a problem file. `demand` (a table's path, a frame or an array) replaces the file's own.
 
+    `variant` names one of its `[variants]`, and `changes` then replaces keys: {"workers.ward.wage": 3600}.
     `table_options` say how to read an unusual table; they are the fields of `TableOptions`.
     """
-    return read_problem(path, demand, table_options, weighted=False)[0]
+    return read_problem(path, demand, table_options, False, variant, changes).problem
+
+
+def load_variants(
+    path: str | PathLike[str],
+    demand: Any = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    **table_options: Any,
+) -> dict[str, Problem]:
+    """As `load`, for `compare`: the problem as "base", and each of its variants by name."""
+    names = [BASE, *variants_in(path)]
+    return {name: load(path, demand, variant=name, changes=changes, **table_options) for name in names}
 
 
 def load_with_weights(
-    path: str | PathLike[str], demand: Any = None, **table_options: Any
+    path: str | PathLike[str],
+    demand: Any = None,
+    *,
+    variant: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    **table_options: Any,
 ) -> tuple[Problem, np.ndarray | None]:
     """As `load`, with the table's scenario weights for `hedge`: they sum to 1, or are None if it has none."""
-    return read_problem(path, demand, table_options, weighted=True)
+    loaded = read_problem(path, demand, table_options, True, variant, changes)
+    return loaded.problem, loaded.weights

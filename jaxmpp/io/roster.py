@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmpp.demand.calendars.dates import ORDERS, moments, words
-from jaxmpp.demand.calendars.steps import YEAR
+from jaxmpp.calendars.dates import ORDERS, moments, words
+from jaxmpp.calendars.steps import YEAR
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Sheet, text_rows
 from jaxmpp.demand.tables.header import Header, header_index, is_total

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmpp.calendars.steps import YEAR, Calendar, in_months
 from jaxmpp.demand.by_task import by_task
-from jaxmpp.demand.calendars.steps import YEAR, Calendar, in_months
 from jaxmpp.demand.demand_table import DemandTable
 from jaxmpp.demand.reading import read_demand
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, notice
-from jaxmpp.files.atomic import writing
+from jaxmpp.files.atomic import check_new, create_all
 from jaxmpp.files.text import inert
 from jaxmpp.io.roster import Roster, RosterOptions, read_roster, tasks_of
 
@@ -31,7 +31,7 @@ _TOP = """\
 # A staffing problem. Solve it with:  jaxmpp solve problem.toml
 # {origin} Remove a # to switch a line on.
 # {unit}
-# A cost or a limit is one number, or a list with one number for each period.
+# A cost or a limit is one number, or values from their dates on: {{ first = 3000, "2027-10" = 3100 }}.
 format = 1
 name = {name}
 demand = {demand}  # relative to this file
@@ -190,22 +190,6 @@ def _path_from(folder: Path, table: Path) -> str:
         return table.resolve().as_posix()
 
 
-def _create_all(folder: Path, texts: Mapping[Path, str]) -> None:
-    """Writes every file or none, and never over another."""
-    created = []
-    try:
-        with writing(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            for path, text in texts.items():
-                with path.open("xb") as file:
-                    created.append(path)
-                    file.write(text.encode(errors="replace"))
-    except BaseException:
-        for path in created:
-            path.unlink()
-        raise
-
-
 def write_starter(
     folder: str | os.PathLike[str],
     demand: str | os.PathLike[str] | None = None,
@@ -215,10 +199,8 @@ def write_starter(
 ) -> list[Path]:
     """Writes problem.toml, naming `demand` where it lies or else a new demand.csv. Returns the new files."""
     folder, options = Path(folder), TableOptions.of(table_options).given()
-    problem, example = folder / "problem.toml", folder / "demand.csv"
-    for path in [problem] if demand is not None else [problem, example]:
-        if os.path.lexists(path):
-            raise InputError(f"{path}: already exists, and is left as it is; name another folder.")
+    problem, example = "problem.toml", "demand.csv"
+    check_new(folder, [problem] if demand is not None else [problem, example])
     if demand is None and staff:
         options.pop("date_order", None)
     if demand is None and options:
@@ -229,7 +211,7 @@ def write_starter(
         rates = by_task("--output-per-person", output_per_person, table.tasks)
         outputs = dict(zip(table.tasks, rates, strict=True))
         table = replace(table, demand=table.demand * rates) if demand is None else table
-    source = example.name if demand is None else _path_from(folder, Path(demand))
+    source = example if demand is None else _path_from(folder, Path(demand))
     texts = {problem: _problem_text(folder.resolve().name, source, options, table, outputs, roster)}
-    _create_all(folder, texts := texts | ({example: _as_csv(table)} if demand is None else {}))
-    return list(texts)
+    create_all(folder, texts := texts | ({example: _as_csv(table)} if demand is None else {}))
+    return [folder / name for name in texts]

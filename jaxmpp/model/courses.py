@@ -35,7 +35,7 @@ def staying(problem: Problem) -> Float[Values, " stage"] | None:
     if lost is None and in_phases is None:
         return None
     return 1 - _by_stage(
-        problem, "attrition", 0 * problem.course_cost[0] if lost is None else lost, in_phases
+        problem, "attrition", np.zeros(len(problem.courses), np.float32) if lost is None else lost, in_phases
     )
 
 

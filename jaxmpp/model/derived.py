@@ -1,15 +1,17 @@
 """What solvers ask of a problem, and the altered copies that they work on."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.errors import InputError
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace
-from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.checks import fraction_of_a_person
+from jaxmpp.model.keys import SERIES, TOLERANCE
 from jaxmpp.model.layout import Layout
-from jaxmpp.model.problem import Problem, fraction_of_a_person, loses_trainees
+from jaxmpp.model.problem import Problem, leaves_of, loses_trainees
 
 
 def counts_people(problem: Problem) -> bool:
@@ -41,7 +43,7 @@ def with_free_shortage(problem: Problem) -> Problem:
 
 def check_assignable(problem: Problem, relax: bool) -> None:
     """Raises InputError if whole assignment is asked of fractions of people. The relaxation asks for none."""
-    if not relax and (place := fraction_of_a_person(problem)):
+    if not relax and (place := fraction_of_a_person(leaves_of(problem), problem.layout)):
         raise InputError(
             f'{place}: is a fraction of a person, which assignment = "whole" cannot assign; give a whole '
             'number, or set assignment = "shared".'
@@ -49,15 +51,25 @@ def check_assignable(problem: Problem, relax: bool) -> None:
 
 
 def anonymous(problem: Problem) -> Problem:
-    """The numbers alone, without names, demand or shortage costs, so that problems share compiled code."""
+    """The numbers alone, without names or demand, so that problems share compiled code."""
     names = {
         axis: tuple(map(str, range(len(getattr(problem.layout, axis)))))
         for axis in ("tasks", "workers", "courses", "rules")
     }
     phases = tuple(phase._replace(name="") for phase in problem.layout.phases)
-    unnamed = {"name": "", "_period_labels": None, "_scenario_names": None, "_assignment_stated": True}
+    unnamed = {"name": "", "currency": "", "units": (), "_period_labels": None, "_scenario_names": None}
     layout = dataclasses.replace(problem.layout, phases=phases, **names)  # type: ignore[arg-type]
-    return problem._with(
-        unnamed
-        | {"layout": layout, "demand": np.zeros((0, *problem.demand.shape[1:])), "shortage_cost": None}
-    )
+    bare = {"layout": layout, "demand": np.zeros((0, *problem.demand.shape[1:]))}
+    return problem._with(unnamed | bare | {"_dated": (), "_assignment_stated": True})
+
+
+def with_labels(problem: Problem, period_labels: tuple[str, ...]) -> Problem:
+    """The same periods under other names."""
+    return problem._with({"_period_labels": period_labels, "_dated": ()})
+
+
+def at_periods(problem: Problem, rows: np.ndarray, labels: Sequence[str]) -> Problem:
+    """With these periods of every series. Past the horizon's end, the last one holds."""
+    rows = np.minimum(rows, problem.periods - 1)
+    series = {leaf: values[..., rows, :] for leaf, values in leaves_of(problem).items() if leaf in SERIES}
+    return with_labels(problem._with(series | {"demand": problem.demand[:, rows]}), tuple(labels))

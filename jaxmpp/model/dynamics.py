@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmpp.errors import InputError
 from jaxmpp.model import courses
 from jaxmpp.model.arrays import Values, alike, namespace, route, scan
 from jaxmpp.model.plan import Plan, Trajectory
-from jaxmpp.model.problem import Problem
+from jaxmpp.model.problem import Problem, varied
 
 
 class State(NamedTuple):
@@ -61,13 +63,17 @@ def simulate(problem: Problem, plan: Plan, *, relax: bool = False) -> Trajectory
     """
     problem, plan = alike(problem, plan)
     xp = namespace(plan)
-    batch = plan.hire.shape[:-2]
+    batch = np.broadcast_shapes(
+        plan.hire.shape[:-2], *(getattr(problem, own).shape[:1] for own in varied(problem))
+    )
+    if batch != plan.hire.shape[:-2]:
+        plan = jax.tree.map(lambda table: xp.broadcast_to(table, batch + table.shape[-2:]), plan)
     hire, dismiss, train = (
         xp.concatenate([rows, xp.zeros((*batch, 1, rows.shape[-1]), rows.dtype)], -2)
         for rows in (plan.hire, plan.dismiss, plan.train)
     )
-    by_period = (xp.moveaxis(rows, -2, 0) for rows in (hire, dismiss, train))
-    moves = Moves(*by_period, problem.attrition, problem.leavers)  # type: ignore[call-arg]
+    moves = Moves(hire, dismiss, train, problem.attrition, problem.leavers)
+    moves = jax.tree.map(lambda rows: xp.moveaxis(rows, -2, 0), moves)
     dtype = xp.result_type(*jax.tree.leaves((moves, problem.initial, problem.in_progress)))
     start = State(
         *(
@@ -92,12 +98,14 @@ def transition_matrices(
 
     They are the Jacobians of `step`. Only attrition makes F depend on the period; leavers add a constant.
     """
+    if "attrition" in varied(problem) and len(problem.demand) > 1:
+        raise InputError("attrition: differs by scenario, and so does F; choose one with problem.subset.")
+    attrition = None if problem.attrition is None else problem.attrition[..., period, :].ravel()
     problem, layout = (
         jax.tree.map(lambda leaf: jnp.asarray(leaf, float), problem.subset(slice(0))),
         problem.layout,
     )
     workers, starts = len(layout.workers), len(layout.courses)
-    attrition = None if problem.attrition is None else problem.attrition[period]
 
     def flat_step(x: Array, u: Array) -> Array:
         hire, dismiss, train, _ = jnp.split(u, [workers, 2 * workers, 2 * workers + starts])

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmpp.model.derived import anonymous
 from jaxmpp.model.problem import Problem
 
 
@@ -24,7 +25,7 @@ def fingerprint(*parts: Any) -> str:
 
 def fingerprints(problem: Problem) -> dict[str, Any]:
     """The problem's hash and its demand's, under the names that a message gives them."""
-    numbers = jax.tree.leaves(problem.subset(slice(0)), is_leaf=lambda leaf: leaf is None)
+    numbers = jax.tree.leaves(anonymous(problem), is_leaf=lambda leaf: leaf is None)
     return {
         "the problem": fingerprint(repr(problem.layout), *numbers),
         "the demand": fingerprint(problem.demand, problem.period_labels, problem.scenario_names),

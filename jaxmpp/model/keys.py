@@ -98,6 +98,7 @@ CONSTANTS = {
     "rule_weights": Key("weight", "term", optional=True, least=-MAX_NUMBER),
 }
 KEYS = SERIES | CONSTANTS
+EVENTS = ("leavers",)  # these count what happens in one period, and do not hold from then on
 # The kinds of amount that a rule can count, and the axis of each.
 COUNTED = {
     "headcount": "worker",

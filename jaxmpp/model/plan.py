@@ -39,7 +39,9 @@ def carriers(problem: Problem) -> dict[str, np.ndarray]:
     """For stock and for backlog, if the problem has it, the tasks that do."""
     costs = {kind: getattr(problem, f"{kind}_cost") for kind in CARRIED}
     return {
-        kind: np.flatnonzero(np.isfinite(cost).any(0)) for kind, cost in costs.items() if cost is not None
+        kind: np.flatnonzero(np.isfinite(cost).any(tuple(range(cost.ndim - 1))))
+        for kind, cost in costs.items()
+        if cost is not None
     }
 
 

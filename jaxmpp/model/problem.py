@@ -10,38 +10,20 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.errors import InputError, suggest
-from jaxmpp.model.arrays import Values, as_floats, is_traced, namespace
-from jaxmpp.model.keys import CONSTANTS, KEYS, SERIES, TOLERANCE, check_size, first_fault
+from jaxmpp.model.arrays import Values, is_traced, namespace
+from jaxmpp.model.checks import LOSSES, as_ensemble, as_labels, as_leaf, check_numbers, fraction_of_a_person
+from jaxmpp.model.keys import KEYS, SERIES, check_size
 from jaxmpp.model.layout import Layout
+from jaxmpp.model.tables.dated import Dated
 from jaxmpp.model.tables.leaves import read_leaves, read_task_demand
 from jaxmpp.model.tables.sections import Tables, checked_section
 from jaxmpp.model.tables.slips import check_slips
 from jaxmpp.model.tables.structure import read_layout
+from jaxmpp.model.tables.values import text
 
 # The layout counts on these, so they cannot be taken away.
 _STRUCTURAL = ("output", "trainee_output", "stage_wage", "stage_attrition", "class_size", "rule_weights")
 _DECLARED = {"phase": "stages", "class": "classes", "rule": "rules", "term": "rules"}
-
-
-def _as_ensemble(demand: Any, tasks: Sequence[str]) -> Values:
-    wanted = f"(period, task) or (scenario, period, task) with the {len(tasks)} tasks last"
-    try:
-        demand = as_floats(demand)
-    except (TypeError, ValueError):
-        raise InputError(f"demand: expected an array of numbers, shaped {wanted}.") from None
-    if demand.ndim not in (2, 3) or demand.shape[-1] != len(tasks) or demand.size == 0:
-        raise InputError(f"demand: has shape {demand.shape}; expected {wanted}.")
-    demand = demand[None] if demand.ndim == 2 else demand
-    check_size("scenarios", demand.shape[0])
-    check_size("periods", demand.shape[1])
-    check_size("demand figures", demand.size)
-    return demand
-
-
-def _labels(what: str, labels: Sequence[Any] | None, count: int) -> tuple[str, ...] | None:
-    if labels is not None and len(labels) != count:
-        raise InputError(f"{what}: has {len(labels)} entries; give {count}, to match the demand.")
-    return None if labels is None else tuple(map(str, labels))
 
 
 def other_periods(made_for: Sequence[str], labels: Sequence[str]) -> str | None:
@@ -63,7 +45,7 @@ class Problem(eqx.Module):
 
     Every number is a leaf, so it can be traced and differentiated. An infinite limit is no limit, an
     infinite cost of shortage, stock or backlog rules it out, and an optional leaf is None when unused.
-    Leaves are float64 NumPy arrays until JAX traces them.
+    Leaves are float64 NumPy arrays until JAX traces them. One that has periods may have scenarios in front.
     """
 
     demand: Float[Values, "scenario period task"]
@@ -110,6 +92,9 @@ class Problem(eqx.Module):
     at_most: Float[Values, "period rule"] | None
     layout: Layout = eqx.field(static=True)
     name: str = eqx.field(static=True)
+    currency: str = eqx.field(static=True)  # these two are words for reports
+    units: tuple[str, ...] = eqx.field(static=True)
+    _dated: tuple[Dated, ...] = eqx.field(static=True, repr=False)
     _assignment_stated: bool = eqx.field(static=True, repr=False)
     _period_labels: tuple[str, ...] | None = eqx.field(static=True, repr=False)
     _scenario_names: tuple[str, ...] | None = eqx.field(static=True, repr=False)
@@ -127,6 +112,7 @@ class Problem(eqx.Module):
         name: str = "",
         period_labels: Sequence[Any] | None = None,
         scenario_names: Sequence[Any] | None = None,
+        currency: str = "",
     ) -> None:
         if isinstance(tasks, list | tuple) and all(isinstance(task, str) for task in tasks):
             if len(set(tasks)) < len(tasks):
@@ -135,22 +121,26 @@ class Problem(eqx.Module):
         given = {"task": tasks, "worker": workers}
         given |= {"course": {} if training is None else training, "rule": {} if rules is None else rules}
         sections = {axis: checked_section(axis, section) for axis, section in given.items()}
-        if not isinstance(name, str):
-            raise InputError(f"name: expected text, not {name!r}.")
-        self.name = name
+        self.name, self.currency = text("name", name), text("currency", currency)
+        self.units = tuple(
+            text(f"tasks.{task}.unit", own.get("unit", "")) for task, own in sections["task"].items()
+        )
         self.layout = read_layout(sections, assignment)
 
         demand = read_task_demand(sections["task"]) if demand is None else demand
-        demand = None if demand is None else _as_ensemble(demand, self.tasks)
-        leaves = read_leaves(self.layout, sections, budget, None if demand is None else demand.shape[1])
+        demand = None if demand is None else as_ensemble(demand, self.tasks)
+        periods = len(period_labels or ()) or None if demand is None else demand.shape[1]
+        leaves, self._dated = read_leaves(self.layout, sections, budget, periods)
         for leaf, values in leaves.items():
             setattr(self, leaf, values)
         self.demand = np.zeros((0, self.periods, len(self.tasks))) if demand is None else demand
-        self._period_labels = _labels("period_labels", period_labels, self.periods)
-        self._scenario_names = _labels("scenario_names", scenario_names, len(self.demand))
+        self._period_labels = as_labels("period_labels", period_labels, self.periods)
+        self._scenario_names = as_labels("scenario_names", scenario_names, len(self.demand))
         self._assignment_stated = assignment is not None
+        for leaf, values in self._on_their_dates(self._dated * self._has_periods, remarks=True).items():
+            setattr(self, leaf, values)
         self.layout = self.validate()._fitting_layout()
-        check_slips(sections)
+        check_slips(sections, {d.place: getattr(self, d.leaf)[:, d.entity] for d in self._dated})
 
     @property
     def tasks(self) -> tuple[str, ...]:
@@ -187,31 +177,29 @@ class Problem(eqx.Module):
         return self._scenario_names or (("base",) if count == 1 else tuple(f"s{s}" for s in range(count)))
 
     def replace(self, **leaves: Any) -> Self:
-        """A copy with new numbers, each broadcast to its leaf's shape: `replace(wage=1.1 * p.wage)`."""
-        layout = self.layout
-        shapes = {
-            leaf: (self.periods,) * (leaf in SERIES) + (layout.count(k.axis),) for leaf, k in KEYS.items()
-        }
-        problem = self.with_demand(leaves.pop("demand")) if "demand" in leaves else self
+        """A copy with new numbers, each broadcast to its leaf's shape: `replace(wage=1.1 * p.wage)`.
+
+        A series may have scenarios as a leading axis. A single demand then serves them all.
+        """
+        layout, demand = self.layout, leaves.pop("demand", None)
         for leaf, values in leaves.items():
-            if leaf not in shapes:
-                raise InputError(f"unknown number {leaf!r}; {suggest(leaf, shapes)}")
+            if leaf not in KEYS:
+                raise InputError(f"unknown number {leaf!r}; {suggest(leaf, KEYS)}")
             removable = KEYS[leaf].optional and leaf not in _STRUCTURAL
-            if values is None and (removable or getattr(self, leaf) is None):
-                continue
-            if KEYS[leaf].axis in _DECLARED and not layout.count(KEYS[leaf].axis):
+            if KEYS[leaf].axis in _DECLARED and values is not None and not layout.count(KEYS[leaf].axis):
                 raise InputError(
                     f"{leaf}: the problem has no {_DECLARED[KEYS[leaf].axis]}; build one with them."
                 )
-            try:
-                array = as_floats(values)
-                array = array[:, None] if leaf == "budget" and array.ndim == 1 else array
-                leaves[leaf] = namespace(array).broadcast_to(array, shapes[leaf])
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"{leaf}: expected numbers that broadcast to shape {shapes[leaf]}."
-                ) from None
-        problem = problem._with(leaves).validate()
+            if values is None and not removable and getattr(self, leaf) is not None:
+                raise InputError(f"{leaf}: expected numbers; the problem cannot do without them.")
+        # What is about to be replaced must not hold the demand to its scenarios.
+        problem = self._with({leaf: getattr(self, leaf)[0] for leaf in varied(self) if leaf in leaves})
+        problem = problem if demand is None else problem.with_demand(demand)
+        given = {
+            leaf: None if values is None else as_leaf(leaf, values, layout, problem.periods)
+            for leaf, values in leaves.items()
+        }
+        problem = problem._with(given)._paired().validate()
         for leaf in ("initial_stock", "initial_backlog"):
             if getattr(problem, leaf) is not None and not carries_work(problem):
                 raise InputError(
@@ -226,71 +214,104 @@ class Problem(eqx.Module):
         period_labels: Sequence[Any] | None = None,
         scenario_names: Sequence[Any] | None = None,
     ) -> Self:
-        """A copy with other demand. The horizon may change if no other number varies over time."""
-        demand = _as_ensemble(demand, self.tasks)
+        """A copy with other demand. The horizon may change if no list of numbers varies over time."""
+        demand = as_ensemble(demand, self.tasks)
         scenarios, periods, _ = demand.shape
         kept_labels = self._period_labels if periods == self.periods else None
-        changes = {
-            "demand": demand,
-            "_period_labels": _labels("period_labels", period_labels, periods) or kept_labels,
-            "_scenario_names": _labels("scenario_names", scenario_names, scenarios),
-        }
+        labels = as_labels("period_labels", period_labels, periods) or kept_labels
+        names = as_labels("scenario_names", scenario_names, scenarios)
+        changes = {"demand": demand, "_period_labels": labels, "_scenario_names": names}
+        moves = periods != self.periods or labels != self._period_labels or not self._has_periods
+        dated = self._still_dated() if moves else ()
         for leaf, values in self._series().items() if periods != self.periods else ():
-            if len(values) > 1 and (is_traced(values) or (values != values[0]).any()):
+            listed = np.setdiff1d(range(values.shape[-1]), [d.entity for d in dated if d.leaf == leaf])
+            if self.periods > 1 and (is_traced(values) or (values != values[..., :1, :])[..., listed].any()):
                 raise InputError(
                     f"demand: has {periods} periods, but {leaf} is given for {self.periods}; make them agree."
                 )
-            changes[leaf] = namespace(values).repeat(values[:1], periods, 0)
-        return self._with(changes).validate()
+            changes[leaf] = namespace(values).repeat(values[..., :1, :], periods, -2)
+        problem = self._with(changes)._paired()
+        if moves:
+            problem = problem._with(problem._on_their_dates(dated) | {"_dated": dated})
+        return problem.validate()
 
     def window(self, start: int, stop: int) -> Self:
         """Periods start..stop-1 of every series. The initial workforce is left as it is."""
-        changes = {leaf: values[start:stop] for leaf, values in self._series().items()}
+        changes = {leaf: values[..., start:stop, :] for leaf, values in self._series().items()}
         labels = self.period_labels[start:stop]
         return self._with(changes | {"demand": self.demand[:, start:stop], "_period_labels": labels})
 
     def subset(self, scenarios: slice | np.ndarray) -> Self:
-        """Some of the scenarios, under their own names."""
+        """Some of the scenarios, under their own names and with their own numbers."""
         count = len(self.demand)
         chosen = range(count)[scenarios] if isinstance(scenarios, slice) else np.arange(count)[scenarios]
         names = self._scenario_names or (self.scenario_names if count == 1 else None)
         kept = tuple(names[s] if names else f"s{s}" for s in chosen)
-        return self._with({"demand": self.demand[scenarios], "_scenario_names": kept})
+        own = {leaf: getattr(self, leaf)[scenarios] for leaf in ("demand", *varied(self))}
+        return self._with(own | {"_scenario_names": kept})
 
     def validate(self) -> Self:
         """Raises InputError for a number out of range. Traced numbers cannot be checked."""
-        layout = self.layout
+
+        def place(*index: int) -> str:
+            names = self.scenario_names or range(index[0] + 1)
+            scenario = f"scenario {names[index[0]]}, " if len(index) > 1 else ""
+            return f"{scenario}period {self.period_labels[index[-1]]}"
+
         check_size("periods", self.periods)
         check_size("decisions in one scenario", self.size)
-        if not is_traced(self.demand) and (fault := first_fault(np.asarray(self.demand))):
-            (scenario, period, task), message = fault
-            place = f"scenario {self.scenario_names[scenario]}, period {self.period_labels[period]}"
-            raise InputError(f"demand for {self.tasks[task]} in {place}: {message}")
-        for leaf, values in self._series().items():
-            series = SERIES[leaf]
-            names = layout.names(series.axis)
-            if values.shape != (self.periods, len(names)):
-                raise InputError(f"{leaf}: has shape {values.shape}; expected {(self.periods, len(names))}.")
-            if is_traced(values):
-                continue
-            if fault := first_fault(np.asarray(values), **series.allowed):
-                (period, entity), message = fault
-                raise InputError(f"{leaf} {names[entity]}, period {self.period_labels[period]}: {message}")
-        for leaf, key in CONSTANTS.items():
-            if (values := getattr(self, leaf)) is None or is_traced(values):
-                continue
-            if fault := first_fault(np.asarray(values), **key.allowed):
-                raise InputError(f"{leaf}, entry {fault[0][0] + 1}: {fault[1]}")
+        check_numbers(leaves_of(self), self.layout, self.demand, place)
         return self
+
+    def _paired(self) -> Self:
+        """With as many scenarios of demand as of the other numbers."""
+        count = len(self.demand)
+        for leaf in varied(self):
+            if count > 1 and len(getattr(self, leaf)) != count:
+                raise InputError(
+                    f"{leaf}: is given for {len(getattr(self, leaf)):,} scenarios, but the demand or another "
+                    f"number for {count:,}; make them agree."
+                )
+            count = len(getattr(self, leaf))
+        if len(self.demand) != 1 or count == 1:
+            return self
+        demand = namespace(self.demand).broadcast_to(self.demand, (count, *self.demand.shape[1:]))
+        return self._with({"demand": demand, "_scenario_names": None})
+
+    @property
+    def _has_periods(self) -> bool:
+        return bool(len(self.demand) or self._period_labels)
+
+    def _still_dated(self) -> tuple[Dated, ...]:
+        """The values by date that have not been replaced since."""
+
+        def stands(dated: Dated) -> bool:
+            if (values := getattr(self, dated.leaf)) is None or is_traced(values):
+                return False
+            placed = (
+                dated.for_periods(self.period_labels) if self._has_periods else SERIES[dated.leaf].default
+            )
+            return bool((values[..., dated.entity] == placed).all())
+
+        return tuple(filter(stands, self._dated))
+
+    def _on_their_dates(self, dated: Sequence[Dated], remarks: bool = False) -> dict[str, Values]:
+        leaves: dict[str, Values] = {}
+        for each in dated:
+            values = leaves.get(each.leaf, getattr(self, each.leaf))
+            own = np.arange(values.shape[-1]) == each.entity
+            series = each.for_periods(self.period_labels, remarks)
+            leaves[each.leaf] = namespace(values).where(own, series[:, None], values)
+        return leaves
 
     def _fitting_layout(self) -> Layout:
         """By default, time is shared where the people come in fractions, as full-time equivalents do."""
-        if self._assignment_stated or fraction_of_a_person(self) is None:
+        if self._assignment_stated or fraction_of_a_person(leaves_of(self), self.layout) is None:
             return self.layout
         return dataclasses.replace(self.layout, whole_assignment=False)
 
     def _series(self) -> dict[str, Values]:
-        return {leaf: getattr(self, leaf) for leaf in SERIES if getattr(self, leaf) is not None}
+        return {leaf: values for leaf, values in leaves_of(self).items() if leaf in SERIES}
 
     def _with(self, changes: Mapping[str, Any]) -> Self:
         problem = copy.copy(self)
@@ -299,37 +320,22 @@ class Problem(eqx.Module):
         return problem
 
 
+def leaves_of(problem: Problem) -> dict[str, Values]:
+    """The numbers that it uses, but for the demand."""
+    return {leaf: values for leaf in KEYS if (values := getattr(problem, leaf)) is not None}
+
+
+def varied(problem: Problem) -> tuple[str, ...]:
+    """The leaves that have scenarios as a leading axis."""
+    return tuple(
+        leaf for leaf in SERIES if (values := getattr(problem, leaf)) is not None and values.ndim == 3
+    )
+
+
 def loses_trainees(problem: Problem) -> bool:
     """Whether some who start a course may not reach its end, or may fail."""
-    return any(
-        leaf is not None for leaf in (problem.course_attrition, problem.stage_attrition, problem.pass_rate)
-    )
+    return any(getattr(problem, leaf) is not None for leaf in LOSSES)
 
 
 def carries_work(problem: Problem) -> bool:
     return problem.stock_cost is not None or problem.backlog_cost is not None
-
-
-def fraction_of_a_person(problem: Problem) -> str | None:
-    """The key that leaves a headcount fractional whatever is decided, where assignment is whole."""
-    layout, zeros = problem.layout, np.zeros(problem.wage.shape)
-    numbers = problem.initial, problem.in_progress, problem.leavers, problem.attrition, problem.max_overtime
-    if not layout.whole_assignment or is_traced(numbers):
-        return None
-    initial, in_progress, leavers, attrition, overtime = (
-        zeros if n is None else np.asarray(n) for n in numbers
-    )
-    graduates = zeros.copy()
-    for (course, age), people in zip(layout.stages, in_progress, strict=True):
-        if (period := layout.durations[course] - age) < problem.periods:
-            graduates[period] += people * layout.course_destination[course]
-    headcount = initial + np.cumsum(graduates - leavers, 0) + leavers
-    # Overtime can make up a whole person, and after attrition the fraction depends on the decisions.
-    certain = (overtime == 0) & (np.cumsum(attrition, 0) == attrition)
-    certain[1:] &= not loses_trainees(problem)
-    for period, worker in np.argwhere(certain & (abs(headcount - np.rint(headcount)) > TOLERANCE))[:1]:
-        name = layout.workers[worker]
-        if period == 0:
-            return f"workers.{name}.initial"
-        return f"workers.{name}.leavers" if leavers[period - 1, worker] % 1 else f"in_progress toward {name}"
-    return None

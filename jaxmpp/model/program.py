@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -11,11 +10,15 @@ from jaxmpp.model import courses, rules
 from jaxmpp.model.arrays import Values, add_up, namespace
 from jaxmpp.model.dynamics import Moves, State, simulate, step
 from jaxmpp.model.linear import ABSENT, Linear
-from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory, kinds_of, variables
-from jaxmpp.model.problem import Problem
+from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory, decisions_of, kinds_of, variables
+from jaxmpp.model.problem import Problem, varied
 from jaxmpp.model.units import money_unit, output_units, units
+from jaxmpp.model.variation import envelope, one_scenario
 
 CLASS_ROWS = ("class_size", "min_class_size")
+
+Pins = tuple[Float[Values, " column"], Float[Values, " column"]]
+Decisions = Float[np.ndarray, "decision control"]
 
 
 class Block(NamedTuple):
@@ -70,6 +73,8 @@ class Program:
     row_unit: Float[Values, " row"]
     column_unit: Float[Values, " column"]
     cost_unit: Float[Values, ""]
+    pins: Pins | None = None  # limits that are not the problem's own
+    counts_shortfall: bool = False
 
     def rhs_for(self, demand: Float[Values, "period task"]) -> Float[Values, " row"]:
         block = self.rows["demand"]
@@ -94,26 +99,52 @@ class Program:
             mask[self.columns[kind].indices[:periods]] = True
         return mask
 
+    def within(self, pins: Pins | None) -> "Program":
+        """A decision pinned past its limit leaves lower above upper, so that the program has no plan."""
+        if pins is None:
+            return self
+        xp = namespace(self.lower, pins)
+        return replace(
+            self, lower=xp.maximum(self.lower, pins[0]), upper=xp.minimum(self.upper, pins[1]), pins=pins
+        )
+
+    def between(self, least: Decisions, most: Decisions) -> "Program":
+        """The program with the staffing decisions of its first periods held within these."""
+        at = np.concatenate([self.columns[kind].indices for kind in STAFFING], -1)[: len(least)]
+        lower, upper = np.zeros(len(self.whole)), np.full(len(self.whole), np.inf)
+        lower[at], upper[at] = least, most
+        return self.within((lower, upper))
+
     def pinned(self, plan: Plan, periods: int) -> "Program":
         """The program with one plan's staffing decisions of the first `periods` periods fixed."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        for kind in STAFFING:
-            at, decided = self.columns[kind].indices[:periods], getattr(plan, kind)[:periods]
-            # A decision past its limit leaves lower above upper, so that the program has no plan.
-            lower[at], upper[at] = np.maximum(lower[at], decided), np.minimum(upper[at], decided)
-        return replace(self, lower=lower, upper=upper)
+        return self.between(*[decisions_of(plan)[:periods]] * 2)
+
+    def least_shortfall(self) -> "Program":
+        """With the shortage as its only cost: see `lenient`."""
+        cost = self.cost * np.isin(np.arange(len(self.cost)), self.columns["shortage"].indices)
+        unit = namespace(cost).ones(())
+        return replace(self, cost=cost, offset=0 * self.offset, cost_unit=unit, counts_shortfall=True)
+
+    def for_scenario(self, problem: Problem, scenario: int) -> "Program":
+        """With one scenario's own demand and other numbers."""
+        own = self
+        if varied(problem):
+            own = build_program(one_scenario(problem, scenario)).within(self.pins)
+            own = replace(own.least_shortfall() if self.counts_shortfall else own, whole=self.whole)
+        return replace(own, rhs=own.rhs_for(problem.demand[scenario]))
 
 
-def shortfall_program(problem: Problem) -> tuple[Problem, Program]:
+def lenient(problem: Problem) -> Problem:
     """The same rules, but all demand may go short, at a cost of one for each person's worth not allowed."""
     xp = namespace(problem)
     must_meet = xp.ones((problem.periods, 1)) / output_units(problem)
     if problem.shortage_cost is not None:
         must_meet = must_meet * xp.isinf(problem.shortage_cost)
-    lenient = eqx.tree_at(lambda p: p.shortage_cost, problem, must_meet, is_leaf=lambda leaf: leaf is None)
-    program = build_program(lenient)
-    cost = program.cost * np.isin(np.arange(len(program.cost)), program.columns["shortage"].indices)
-    return lenient, replace(program, cost=cost, offset=0 * program.offset, cost_unit=xp.ones(()))
+    return problem._with({"shortage_cost": must_meet})
+
+
+def shortfall_program(problem: Problem) -> tuple[Problem, Program]:
+    return lenient(problem), build_program(lenient(problem)).least_shortfall()
 
 
 def _column_blocks(problem: Problem) -> dict[str, Block]:
@@ -155,7 +186,11 @@ def _entries(table: Linear, block: Block) -> tuple[np.ndarray, np.ndarray, Value
 
 
 def build_program(problem: Problem) -> Program:
-    """The program of a problem. Its numbers are float64 NumPy, or traced if the problem's are."""
+    """The program of a problem. Its numbers are float64 NumPy, or traced if the problem's are.
+
+    Where numbers differ by scenario it has those of their envelope, and only shows the programs' shape.
+    """
+    problem = envelope(problem)
     xp, periods = namespace(problem), problem.periods
     columns = _column_blocks(problem)
     size = max(block.stop for block in columns.values())

@@ -168,7 +168,7 @@ def ranges(problem: Problem) -> dict[str, Range]:
     """The fixed limits on each kind of variable. Headcount in period 0 is pinned to `initial`."""
     xp = namespace(problem)
     later = np.arange(problem.periods)[:, None] > 0
-    zeros = xp.zeros_like(problem.wage)
+    zeros = xp.zeros(problem.wage.shape[-2:], problem.wage.dtype)
 
     def up_to(limit: Values, key: str | None) -> Range:
         return Range(xp.zeros_like(limit), limit, None, key)

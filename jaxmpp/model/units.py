@@ -5,7 +5,7 @@ from jaxtyping import Float
 
 from jaxmpp.model.arrays import Values, constant, extreme, finite_or_zero, namespace
 from jaxmpp.model.keys import TOLERANCE
-from jaxmpp.model.problem import Problem
+from jaxmpp.model.problem import Problem, varied
 
 # Where one person is worth less than this, the tolerance shrinks in step.
 _SMALL_UNIT = 1e-3
@@ -27,14 +27,16 @@ def output_units(problem: Problem) -> Float[Values, " task"]:
 
 
 def money_unit(problem: Problem) -> Float[Values, ""]:
-    """A typical wage, as a geometric mean; or a typical other cost, if nobody is paid."""
+    """The first scenario's typical wage, as a geometric mean; or a typical other cost, if nobody is paid."""
     xp = namespace(problem)
+    problem = problem._with({leaf: getattr(problem, leaf)[0] for leaf in varied(problem)})
     others = [problem.hire_cost, problem.dismiss_cost, problem.course_cost, problem.trainee_wage]
     others += [] if problem.max_overtime is None else [problem.overtime_cost]
     others += [leaf for leaf in (problem.stage_wage, problem.class_cost) if leaf is not None]
     for price in (problem.shortage_cost, problem.stock_cost, problem.backlog_cost):
         others += [] if price is None else [finite_or_zero(price) * output_units(problem)]
-    costs = xp.concatenate([problem.wage, xp.concatenate(others, -1) * (problem.wage == 0).all()], -1)
+    unpaid = (problem.wage == 0).all()
+    costs = xp.concatenate([problem.wage.ravel(), *(cost.ravel() * unpaid for cost in others)])
     return constant(xp.exp(xp.log(xp.where(costs > 0, costs, 1)).sum() / xp.maximum((costs > 0).sum(), 1)))
 
 

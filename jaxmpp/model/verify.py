@@ -83,6 +83,12 @@ def faults(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) 
     return [sentence for _, sentence in sorted(found, key=lambda item: item[0])]
 
 
+def staffing_faults(problem: Problem, plan: Plan) -> list[str]:
+    """The faults of a plan's hires, dismissals and course starts, whatever the demand and the assignments."""
+    found = faults(problem, plan, np.zeros((problem.periods, len(problem.tasks))), relaxed=True)
+    return [fault for fault in found if not fault.startswith(("assignments of", "demand for", "stock of"))]
+
+
 def with_least_shortage(problem: Problem, plan: Plan, demand: Values) -> Plan:
     """The plan with its shortage set to the demand that it leaves uncovered, where shortage is allowed."""
     if problem.shortage_cost is None:

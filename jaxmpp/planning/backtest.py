@@ -8,9 +8,10 @@ import numpy as np
 from jaxmpp.demand.scenarios import MIN_HISTORY, check_whole, make_scenarios
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.derived import at_periods
 from jaxmpp.model.dynamics import Moves, State, step
-from jaxmpp.model.keys import SERIES
 from jaxmpp.model.plan import CARRIED, STAFFING
+from jaxmpp.model.variation import one_scenario
 from jaxmpp.planning.evaluation import evaluate
 from jaxmpp.planning.hedging import hedge
 from jaxmpp.planning.solving import concrete_problem, solve
@@ -33,11 +34,8 @@ def _with_workforce(problem: Problem, state: State, carried: dict[str, np.ndarra
 
 def _outlook(problem: Problem, now: int, scenarios: np.ndarray) -> Problem:
     """The periods from `now`, always of one shape: past the history's end, the last costs and limits hold."""
-    periods = scenarios.shape[1]
-    rows = np.minimum(now + np.arange(periods), problem.periods - 1)
-    series = {leaf: getattr(problem, leaf)[rows] for leaf in SERIES if getattr(problem, leaf) is not None}
-    labels = ["now", *(f"now+{ahead}" for ahead in range(1, periods))]
-    return problem.window(0, periods).with_demand(scenarios, period_labels=labels).replace(**series)
+    labels = ["now", *(f"now+{ahead}" for ahead in range(1, scenarios.shape[1]))]
+    return at_periods(problem, now + np.arange(len(labels)), labels).with_demand(scenarios)
 
 
 def _planned(solution: Solution, what: str, reason: str | None = None) -> Solution:
@@ -99,6 +97,7 @@ def backtest(
     earliest = max(MIN_HISTORY, 2 * (season or 1)) - 1
     start = max(problem.periods // 2 - 1, earliest) if start is None else start
     _check(problem, horizon, start, earliest)
+    problem = one_scenario(problem, 0)
     check_whole("seed", seed, 0)
     check_whole("count", count, 1)
     options: dict[str, Any] = {"method": method, "gap": gap, "seed": seed, "time_limit": time_limit}

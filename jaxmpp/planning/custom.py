@@ -8,6 +8,7 @@ import numpy as np
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem, simulate
 from jaxmpp.model.units import money_unit
+from jaxmpp.model.variation import one_scenario
 from jaxmpp.planning.incumbents import Claims
 from jaxmpp.planning.solving import concrete_problem, solve
 from jaxmpp.results.solution import Diagnosis, Solution, statuses
@@ -49,14 +50,14 @@ def solve_custom(
         raise InputError(f"steps: give a whole number, 0 or more; not {steps!r}.")
     problem = concrete_problem(problem, demand)
     with jax.enable_x64(True):
-        terms.check(simulate(problem, Plan(problem)), problem.demand[0])
+        terms.check(simulate(one_scenario(problem, 0), Plan(problem)), problem.demand[0])
     plain = solve(problem, method="jax", seed=seed, time_limit=time_limit)
 
     # Constraints only take plans away, so the model's bound outlives them; a cost may be negative.
     bound = np.where(plain.bound == np.inf, np.inf, np.nan) if terms.costs else plain.bound
     plans, costs, diagnoses = [], np.full(len(bound), np.nan), {}
-    for index, scenario in enumerate(problem.demand):
-        search = Search(problem.with_demand(scenario), terms, options)
+    for index in range(len(problem.demand)):
+        search = Search(one_scenario(problem, index), terms, options)
         if bound[index] != np.inf:
             with np.errstate(invalid="ignore", over="ignore"):
                 search.run(plain.plan[index], steps)

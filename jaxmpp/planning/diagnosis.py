@@ -1,6 +1,5 @@
 """Proves that a scenario has no plan, and says why, by solving for the least shortfall."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from jaxmpp.model.courses import allowed_starts, class_limits
 from jaxmpp.model.derived import assignable, with_layout
 from jaxmpp.model.keys import COUNTED, KEYS, MAX_NUMBER, TOLERANCE, limit_name
 from jaxmpp.model.plan import AXES
-from jaxmpp.model.program import Program, shortfall_program
+from jaxmpp.model.program import Program, lenient, shortfall_program
 from jaxmpp.model.units import output_units, tolerance
 from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.results.solution import Diagnosis
@@ -25,7 +24,6 @@ _MOST_TRIED = 8
 _BYSTANDER = 0.02
 _CLEARLY = 1 - 2e-4  # beyond the gap to which a shortfall is found
 
-Restriction = Callable[[Program], Program]
 Limit = tuple[str, str]  # a key, and the name that it is given for
 
 
@@ -41,13 +39,13 @@ def _listed(items: list[str]) -> str:
 
 
 def shortfall_of(
-    lenient: Problem, plan: Plan, demand: np.ndarray
+    problem: Problem, plan: Plan, demand: np.ndarray
 ) -> Float[np.ndarray, "*scenario period task"]:
-    """The demand that plans leave uncovered though it must be met."""
+    """The demand that plans leave uncovered though it must be met, in a `lenient` problem."""
     short = np.where(
-        np.asarray(lenient.shortage_cost) > 0, with_least_shortage(lenient, plan, demand).shortage, 0
+        np.asarray(problem.shortage_cost) > 0, with_least_shortage(problem, plan, demand).shortage, 0
     )
-    return np.where(short > tolerance(output_units(lenient)), short, 0)
+    return np.where(short > tolerance(output_units(problem)), short, 0)
 
 
 def explain(problem: Problem, shortfall: np.ndarray | None, limits: tuple[str, ...]) -> Diagnosis:
@@ -165,34 +163,37 @@ def _class_limits(problem: Problem) -> list[Limit]:
     return ([("min_class_size", layout.courses[course]) for course in bound] + rules)[:_MOST_TRIED]
 
 
+def _people_short(problem: Problem, answer: Answer) -> Float[np.ndarray, " scenario"]:
+    return np.where(np.isnan(answer.cost), np.inf, (answer.plan.shortage * problem.shortage_cost).sum((1, 2)))
+
+
 class Examiner:
     """The engine on the shortfall program. It has the main program's shape, so nothing new is compiled."""
 
-    def __init__(self, engine: Engine, restrict: Restriction | None) -> None:
-        self.main, self._restrict = engine, restrict
-        self.lenient, self.program = self._shortfall_program(engine.problem)
-        self._engine = self._engine_on(self.lenient, self.program)
+    def __init__(self, engine: Engine) -> None:
+        self.main, self._pins = engine, engine.readout.program.pins
+        self._engine = self._engine_on(engine.problem)
         self._without = lru_cache(4 * _MOST_TRIED)(
-            lambda limit: self._engine_on(*self._shortfall_program(_eased(engine.problem, *limit)))
+            lambda limit: self._engine_on(_eased(engine.problem, *limit))
         )
 
-    def _shortfall_program(self, problem: Problem) -> tuple[Problem, Program]:
-        lenient, program = shortfall_program(problem)
-        return lenient, self._restrict(program) if self._restrict else program
-
-    def _engine_on(self, lenient: Problem, program: Program) -> Engine:
+    def _engine_on(self, problem: Problem) -> Engine:
+        problem, program = shortfall_program(problem)
         options = replace(self.main.options, gap=min(self.main.options.gap, 1e-4))
         # Whole people who are each one unit of demand fall short by whole numbers.
         return Engine(
-            lenient, program, options, self.main, slack=0.9 if self.main.form.whole_demand.all() else 1e-3
+            problem,
+            program.within(self._pins),
+            options,
+            self.main,
+            slack=0.9 if self.main.outline.whole_demand.all() else 1e-3,
         )
 
-    def _suspects(self, answer: Answer, shortfall: np.ndarray) -> list[list[Limit]]:
+    def _suspects(self, problem: Problem, answer: Answer, shortfall: np.ndarray) -> list[list[Limit]]:
         """For each scenario, the limits that have a price, dearest first."""
-        problem, form = self.main.problem, self._engine.form
         prices, suspects = dict(answer.prices.limits), []
         if problem.leavers is not None:
-            worth = form.rows.dynamics.table(answer.y.T) * (problem.leavers[:-1] > 0)
+            worth = answer.form.rows.dynamics.table(answer.y.T) * (problem.leavers[..., :-1, :] > 0)
             prices |= {("leavers", name): worth[..., w].sum(1) for w, name in enumerate(problem.workers)}
         could_help = (shortfall[:, 0] > 0) @ problem.layout.skill_task.T @ problem.layout.skill_worker > 0
         for s, planned in enumerate(np.isfinite(answer.cost)):
@@ -202,49 +203,45 @@ class Examiner:
             at_first = [("initial", problem.workers[w]) for w in np.flatnonzero(could_help[s] & planned)]
             priced = [limit for limit in ranked if prices[limit][s] > least]
             # Fixed decisions are their own cause of a shortfall.
-            suspects.append([] if planned and self._restrict else (at_first + priced)[:_MOST_TRIED])
+            suspects.append([] if planned and self._pins else (at_first + priced)[:_MOST_TRIED])
         return suspects
 
-    def _people_short(self, answer: Answer) -> Float[np.ndarray, " scenario"]:
-        short = (answer.plan.shortage * self.lenient.shortage_cost).sum((1, 2))
-        return np.where(np.isnan(answer.cost), np.inf, short)
-
-    def _culprits(self, suspects: list[list[Limit]], answer: Answer, demand: np.ndarray) -> list[list[Limit]]:
+    def _culprits(self, suspects: list[list[Limit]], answer: Answer, scenarios: Problem) -> list[list[Limit]]:
         """The suspects without which less falls short. A limit that is only just reached has a price too."""
         helps: set[tuple[int, Limit]] = set()
         for limit in dict.fromkeys(limit for own in suspects for limit in own):
             if not self.main.options.seconds_left:
                 break
             rows = np.array([s for s, own in enumerate(suspects) if limit in own])
-            before, bound = self._people_short(answer)[rows], answer.bound[rows] * _CLEARLY
+            before, bound = _people_short(scenarios, answer)[rows], answer.bound[rows] * _CLEARLY
             # Under the old bound is proof. Without a bound or a plan, any gain has to do.
             aim = np.where(np.isinf(before) | (bound <= TOLERANCE), before * _CLEARLY, bound)
-            eased = self._without(limit).solve(demand[rows], aim=aim)
+            eased = self._without(limit).solve(own := _eased(scenarios.subset(rows), *limit), aim=aim)
             # Where whole people keep the bound and the shortfall apart, both must fall.
-            short = self._people_short(eased)
+            short = _people_short(own, eased)
             less = (short < aim) | ((short < before * _CLEARLY) & (eased.bound < bound - 0.05))
             helps |= {(s, limit) for s in rows[less]}
         culprits = [[limit for limit in own if (s, limit) in helps] for s, own in enumerate(suspects)]
         # Of several conflicts, none may end by itself.
         return [own or suspects[s] * bool(np.isnan(answer.cost[s])) for s, own in enumerate(culprits)]
 
-    def examine(self, demand: Float[np.ndarray, "scenario period task"]) -> Findings:
-        answer = self._engine.solve(demand)
-        impossible = answer.bound > self._engine.form.forgiven(answer.y)
-        shortfall = shortfall_of(self.lenient, answer.plan, demand)
-        unpriced = [] if self._restrict or self.main.options.relax else _class_limits(self.main.problem)
+    def examine(self, scenarios: Problem) -> Findings:
+        answer = self._engine.solve(scenarios := lenient(scenarios))
+        impossible = answer.bound > answer.form.forgiven(answer.y)
+        shortfall = shortfall_of(scenarios, answer.plan, scenarios.demand)
+        unpriced = [] if self._pins or self.main.options.relax else _class_limits(self.main.problem)
         # HiGHS may yet prove what the engine could not.
         in_doubt = (shortfall.any((1, 2)) | np.isnan(answer.cost)) & (self.main.options.handover_gap < np.inf)
         suspects = [
             list(dict.fromkeys(own + unpriced)) if impossible[s] or in_doubt[s] else []
-            for s, own in enumerate(self._suspects(answer, shortfall))
+            for s, own in enumerate(self._suspects(scenarios, answer, shortfall))
         ]
         diagnoses = [
             explain(
-                self.main.problem,
+                scenarios,
                 None if np.isnan(answer.cost[s]) else shortfall[s],
                 tuple(limit_name(*limit) for limit in limits),
             )
-            for s, limits in enumerate(self._culprits(suspects, answer, demand))
+            for s, limits in enumerate(self._culprits(suspects, answer, scenarios))
         ]
         return Findings(impossible, diagnoses, answer.plan)

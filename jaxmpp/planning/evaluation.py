@@ -41,8 +41,8 @@ def score(problem: Problem, plan: Plan, commit: int, options: Options) -> Evalua
         # As little demand as possible is given up first, and the rest is then met at least cost.
         rows = np.array(list(short))
         lowered = np.maximum(problem.demand[rows] - np.array(list(short.values())), 0)
-        rest = continuations(problem.with_demand(lowered), plan, commit, options)
-        rest_plans, cost[rows] = checked(lenient, rest.plan, problem.demand[rows], options.relax)
+        rest = continuations(problem.subset(rows).with_demand(lowered), plan, commit, options)
+        rest_plans, cost[rows] = checked(lenient.subset(rows), rest.plan, options.relax)
         plans = with_rows(plans, rows, rest_plans)
         bound[rows] = np.where(np.isnan(cost[rows]), np.inf, np.nan)
         solved_by[rows[rest.solved_by == "highs"]] = "highs"

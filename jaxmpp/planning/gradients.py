@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.program import build_program
+from jaxmpp.model.variation import each_scenario
 from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.planning.traced import traced_inputs
 from jaxmpp.solvers.engine.differentiable import lagrangian, saddle_point, smooth_optimum
@@ -36,7 +37,7 @@ def relaxed_cost(problem: Problem, demand: Any = None) -> Float[Array, "*scenari
     derivatives come from the envelope theorem. Value and derivatives are NaN where no plan exists.
     """
     problem, given = traced_inputs(problem, demand)
-    return _cost(problem).reshape(given.shape[:-2])
+    return each_scenario(_cost, problem).reshape(given.shape[:-2])
 
 
 @jax.jit
@@ -61,5 +62,5 @@ def relaxed_plan(problem: Problem, demand: Any = None, *, smoothing: float = 0.0
     if not (is_number(smoothing) and 0 < smoothing < jnp.inf):
         raise InputError(f"smoothing: give a number above 0, such as 0.05; not {smoothing!r}.")
     problem, given = traced_inputs(problem, demand)
-    plans = _plans(problem, jnp.asarray(smoothing, float))
+    plans = each_scenario(lambda own: _plans(own, jnp.asarray(smoothing, float)), problem)
     return plans[0] if given.ndim == 2 else plans

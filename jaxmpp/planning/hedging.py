@@ -16,6 +16,7 @@ from jaxmpp.model.keys import check_size
 from jaxmpp.model.plan import STAFFING, decisions_of, plan_of, tables_of
 from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.units import output_units
+from jaxmpp.model.variation import averaged
 from jaxmpp.planning import hosts
 from jaxmpp.planning.commitment import Decisions, Score, improve
 from jaxmpp.planning.evaluation import committed_periods, continuations
@@ -100,16 +101,14 @@ class _Hedger:
     def run_engine(self) -> None:
         limit = self.options.time_limit
         options = replace(self.options, time_limit=limit and _JOINT_SHARE * limit)
-        engine = Engine(self.problem, self.program, options)
-        joint = JointRounds(engine, self.problem.demand, self.commit, self.risk)
+        engine = Engine(self.problem, self.program, options, hedged=True)
+        joint = JointRounds(engine, self.commit, self.risk)
         found = search(joint)
         self.claims.add("jax", found.bound)
         scored = [self._scored(found.plans)]
         if np.isnan(self.objective) and self.options.seconds_left:
             lenient = Engine(*shortfall_program(self.problem), self.options, engine)
-            least = search(
-                JointRounds(lenient, self.problem.demand, self.commit, self.risk._replace(level=0.0))
-            )
+            least = search(JointRounds(lenient, self.commit, self.risk._replace(level=0.0)))
             if least.bound > least.forgiven:
                 self.claims.add("jax", inf)
                 return
@@ -129,7 +128,7 @@ class _Hedger:
         return self.consider(plans[0], plans, "jax"), self._committed(plans[0])
 
     def run_highs(self) -> None:
-        joint, columns = extensive_form(self.program, self.problem.demand, self.commit, *self.risk)
+        joint, columns = extensive_form(self.program, self.problem, self.commit, *self.risk)
         start = None
         if np.isfinite(self.objective):
             start = np.zeros(len(joint.cost))
@@ -149,7 +148,8 @@ class _Hedger:
             self.best.solved_by[:] = "highs"
 
     def plan_for_mean_demand(self) -> float:
-        mean = self.problem.with_demand(np.tensordot(self.risk.probability, self.problem.demand, 1))
+        weights = self.risk.probability
+        mean = averaged(self.problem, weights).with_demand(np.tensordot(weights, self.problem.demand, 1))
         solution = solve_all(Solver(mean, replace(self.options, method="jax")))
         objective = self.consider(solution.plan[0], None, "jax").objective if solution.has_plan[0] else inf
         return objective if objective < inf else np.nan
@@ -192,7 +192,7 @@ def hedge(
     options = Options(method, gap, relax, seed, time_limit)
     if is_table(demand):
         table = read_demand(demand, problem.tasks)
-        problem, demand = problem.with_demand(**table.problem_keywords()), None
+        problem, demand = table.attached_to(problem), None
         weights = table.weights if weights is None else weights
     problem = concrete_problem(problem, demand)
     commit, risk = committed_periods(problem, commit, options), _risk(len(problem.demand), weights, cvar)

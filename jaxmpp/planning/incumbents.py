@@ -83,7 +83,7 @@ class Incumbents:
 
     def offer(self, rows: np.ndarray, plans: Plan) -> np.ndarray:
         """Keeps each plan that is valid and cheaper, and returns the scenarios that gained."""
-        plans, cost = checked(self.problem, plans, self.problem.demand[rows], self.relaxed)
+        plans, cost = checked(self.problem.subset(rows), plans, self.relaxed)
         better = cost < np.nan_to_num(self.cost[rows], nan=inf) * (1 - 1e-12)
         self.plan = with_rows(self.plan, rows[better], plans[better])
         self.cost[rows[better]] = cost[better]

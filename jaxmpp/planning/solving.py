@@ -14,7 +14,9 @@ from jaxmpp.model.arrays import as_floats, is_traced
 from jaxmpp.model.fingerprint import fingerprint, fingerprints
 from jaxmpp.model.plan import kinds_of, tables_of
 from jaxmpp.planning import hosts
+from jaxmpp.planning.keeping_close import earlier_decisions, kept_close
 from jaxmpp.planning.methods import Solver
+from jaxmpp.results.outcomes import Hedge
 from jaxmpp.results.solution import Solution, joined
 from jaxmpp.solvers.options import Options, cores
 
@@ -150,6 +152,7 @@ def solve(
     warm_start: Solution | None = None,
     progress: Progress | None = None,
     history: bool = False,
+    keep_close: Solution | Hedge | None = None,
 ) -> Solution:
     """A verified least-cost plan and a proven lower bound for every scenario.
 
@@ -164,6 +167,10 @@ def solve(
         warm_start: an earlier solution with the same names and horizon.
         progress: called with the number of scenarios just finished.
         history: keep each scenario's cost and bound after every round. It is slower, but changes no result.
+        keep_close: an earlier result, whose decisions are preferred among plans within `gap` of the cheapest.
     """
     options = Options(method, gap, relax, seed, time_limit, bool(history))
-    return solve_all(Solver(concrete_problem(problem, demand), options), warm_start, progress)
+    problem = concrete_problem(problem, demand)
+    earlier = None if keep_close is None else earlier_decisions(problem, keep_close)
+    solution = solve_all(Solver(problem, options), warm_start, progress)
+    return solution if earlier is None else kept_close(solution, earlier, options)

@@ -15,6 +15,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.derived import check_assignable
 from jaxmpp.model.program import build_program, shortfall_program
+from jaxmpp.model.variation import each_scenario
 from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.planning.incumbents import disproved
 from jaxmpp.solvers.engine.batching import sizing
@@ -45,9 +46,8 @@ def traced_inputs(problem: Problem, demand: Any) -> tuple[Problem, Float[Array, 
         raise InputError(f"problem: expected a Problem, not {type(problem).__name__}.")
     checked = problem.with_demand(problem.demand if demand is None else demand)
     checked = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), checked)
-    return checked, checked.demand[0] if demand is not None and jnp.ndim(
-        jnp.asarray(demand)
-    ) == 2 else checked.demand
+    is_one = demand is not None and jnp.asarray(demand).ndim == 2 and len(checked.demand) == 1
+    return checked, checked.demand[0] if is_one else checked.demand
 
 
 @jax.custom_jvp
@@ -120,5 +120,6 @@ def solve_traced(
     Options(gap=gap, relax=relax, seed=seed)
     traced, given = traced_inputs(problem, demand)
     check_assignable(problem, relax)
-    solution = _solve(jax.lax.stop_gradient(_without_derivative(traced)), float(gap), bool(relax), seed)
+    traced = jax.lax.stop_gradient(_without_derivative(traced))
+    solution = each_scenario(lambda own: _solve(own, float(gap), bool(relax), seed), traced)
     return jax.tree.map(lambda leaf: leaf[0], solution) if given.ndim == 2 else solution

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxmpp.model import Problem
 from jaxmpp.results.solution import History, Solution
 from jaxmpp.solvers.engine.engine import Answer, Engine
 
@@ -13,8 +14,8 @@ class Worklog:
         self._steps = np.zeros(count, int)
         self._entries: list[list[tuple]] | None = [[] for _ in range(count)] if history else None
 
-    def run(self, engine: Engine, rows: np.ndarray, demand: np.ndarray, start: tuple | None = None) -> Answer:
-        """The engine on these scenarios, whose demand is given."""
+    def run(self, engine: Engine, rows: np.ndarray, scenarios: Problem, start: tuple | None = None) -> Answer:
+        """The engine on some scenarios, which are these rows of the batch."""
         entries = self._entries
 
         def watch(own: np.ndarray, steps: np.ndarray, cost: np.ndarray, bound: np.ndarray) -> None:
@@ -22,7 +23,7 @@ class Worklog:
                 if entries and not (entries[s] and entries[s][-1][0] == entry[0]):
                     entries[s].append(tuple(entry))
 
-        answer = engine.solve(demand, start, watch if entries else None)
+        answer = engine.solve(scenarios, start, watch if entries else None)
         self._steps[rows] += answer.steps
         return answer
 

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.wording import NEGLIGIBLE, VERBS
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.model.units import output_units
-from jaxmpp.report import wording
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
 from jaxmpp.report.decisions import described
-from jaxmpp.report.figures.digest import Digest
-from jaxmpp.report.wording import NEGLIGIBLE
 
-VERBS = {"hire": "Hire", "dismiss": "Dismiss", "train": "Start course"}
 _MOST_STEPS = 8
 _MOST_PERIODS = 3
+_MOST_COMMITTED = 24  # steps of a hedge, whose committed periods are all listed if they have no more
 _MOST_OPTIONS = 12
 
 
@@ -60,11 +60,23 @@ def next_steps(digest: Digest) -> list[Points]:
     if quiet := active[0] if active else digest.settled:
         nothing = ("No hires, dismissals or course starts", "")
         steps.append(Points(f"In {wording.periods(problem, 0, quiet - 1)}", [nothing]))
-    for period in active[:_MOST_PERIODS]:
-        if sum(len(step.points) for step in steps) >= _MOST_STEPS:
-            break
-        steps.append(_steps(digest, period))
-    return steps
+    listed = [_steps(digest, period) for period in active[: _MOST_COMMITTED + 1]]
+    sizes = np.cumsum([0, *(len(step.points) for step in listed)])
+    if not (digest.hedge and sizes[-1] <= _MOST_COMMITTED):
+        listed = listed[: min(_MOST_PERIODS, int((sizes < _MOST_STEPS).sum()))]
+    return steps + listed + _the_rest(digest, active[len(listed) :])
+
+
+def _the_rest(digest: Digest, periods: list[int]) -> list[Points]:
+    if not periods:
+        return []
+    nouns = {"hire": "hire", "dismiss": "dismissal", "train": "course start"}
+    totals = {noun: getattr(digest.mean, kind)[periods].sum() for kind, noun in nouns.items()}
+    more = [
+        f"{wording.number(n)} more {noun}{wording.when(n != 1, 's')}" for noun, n in totals.items() if n > NEGLIGIBLE
+    ]
+    span = wording.periods(digest.problem, periods[0], periods[-1])
+    return [Points(f"In {span}", [(wording.listing(more), "the schedule below lists them")])]
 
 
 def _options(digest: Digest, period: int) -> list[Block]:
@@ -131,7 +143,7 @@ def _shortage_points(digest: Digest) -> Iterator[tuple[str, str]]:
         peak = wording.period(problem, shortage[:, task].argmax())
         yield (
             f"{problem.tasks[task]}: {wording.share(shares[task])} bought in or uncovered",
-            f"most in {peak} ({wording.amount(shortage[:, task].max())})",
+            f"most in {peak} ({wording.in_unit(problem, task, wording.amount(shortage[:, task].max()))})",
         )
     if len(short) > 3:
         names = wording.listing([problem.tasks[task] for task in short[3:]])
@@ -147,7 +159,8 @@ def backlog_points(digest: Digest) -> Iterator[tuple[str, str]]:
             peak, closing = wording.period(problem, waiting.argmax()), wording.amount(waiting[-1].round(2))
             yield (
                 f"The backlog of {problem.tasks[task]} peaks in {peak}",
-                f"{wording.amount(waiting.max())} then, and {closing} at the end",
+                f"{wording.in_unit(problem, task, wording.amount(waiting.max()))} then, and {closing} at "
+                "the end",
             )
 
 
@@ -160,7 +173,10 @@ def what_to_watch(digest: Digest) -> list[Block]:
             (f"Overtime peaks in {peak}", f"the work of {wording.amount(overtime.max())} more people")
         )
     if problem.budget is not None:
-        spent = rules.period_cost(problem, digest.mean, budgeted=True)
-        tight = [wording.period(problem, t) for t in np.flatnonzero(spent > 0.995 * problem.budget)]
-        points += [("Spending is within 0.5% of the budget", f"in {wording.listing(tight)}")] if tight else []
+        if tight := np.flatnonzero(digest.budgeted > 0.995 * problem.budget[:, 0]).tolist():
+            points.append(("Under 0.5% of the budget is left", f"in {wording.runs(problem, tight)}"))
+        if outside := [kind for kind in digest.mean_costs if kind in rules.UNBUDGETED]:
+            total = wording.money(problem, sum(digest.mean_costs[kind].sum() for kind in outside))
+            kinds = wording.listing([wording.COST_KINDS[kind].lower() for kind in outside])
+            points.append((f"{total} of the cost is outside the budget", kinds))
     return [Points("Watch for" + wording.when(digest.many, " (average)"), points)] if points else []

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
+from jaxmpp.figures.grid import Grid
 from jaxmpp.report.panels import Panel
 
 
@@ -33,7 +34,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # the columns after these hold numbers
     total: Sequence[str] = ()
-    style: str = ""  # "calendar" for a column to each period
+    style: str = ""  # "calendar" for a column to each period, "ledger" for a wide grid
+    sums: Sequence[int] = ()  # the rows that add up others. A row of one cell is a subheading
 
 
 class Charts(NamedTuple):
@@ -52,6 +54,16 @@ Block: TypeAlias = Text | Points | KeyFigures | Table | Charts | Beside
 class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
+
+
+def laid_out(grid: Grid, columns: slice = slice(None), style: str = "") -> Table:
+    rows, sums = list[list[str]](), []
+    for title, group in grid.groups.items():
+        rows.append([title])
+        for row in group:
+            sums += [len(rows)] * row.is_sum
+            rows.append([row.label, *grid.cells(row)[columns]])
+    return Table(["", *grid.head[columns]], rows, style=style, sums=sums)
 
 
 def capped(table: Table, most: int, noun: str) -> list[Block]:

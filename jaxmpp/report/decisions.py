@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from jaxmpp.figures import wording
 from jaxmpp.model import Problem
 from jaxmpp.model.courses import classes_for, surviving
-from jaxmpp.report import wording
 
 
 def _from(problem: Problem, period: int) -> str:

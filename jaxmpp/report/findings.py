@@ -1,13 +1,14 @@
 """A result's headline: what it is, its key figures, what is proven and who solved it."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
 from jaxmpp.model.problem import other_periods
-from jaxmpp.report import wording
 from jaxmpp.report.blocks import KeyFigure
-from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.outcomes import Hedge
 
 _SOLVERS = {"jax": "the JAX engine", "highs": "the HiGHS solver", "cpet": "the paper's method (CPET)"}
@@ -56,9 +57,10 @@ def worst_gap(digest: Digest) -> float:
 
 
 def key_figures(digest: Digest) -> list[KeyFigure]:
-    cost, mean = wording.number(digest.mean_cost), digest.mean
+    money = partial(wording.money, digest.problem)
+    cost = money(digest.mean_cost)
     if digest.many:
-        middle = wording.span(digest.cost_spread.low, digest.cost_spread.high, wording.number)
+        middle = wording.span(digest.cost_spread.low, digest.cost_spread.high, money)
         figures = [
             KeyFigure("Expected cost" if digest.hedge else "Average cost", cost, f"middle 80%: {middle}")
         ]
@@ -67,9 +69,9 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
 
     if digest.hedge and (saving := hedging_saves(digest.hedge)) > 0:
         note = f"in {objective_name(digest.hedge)}, against planning for mean demand"
-        figures.append(KeyFigure("Hedging saves", wording.number(saving), note))
+        figures.append(KeyFigure("Hedging saves", money(saving), note))
     else:
-        on_payroll = mean.headcount.sum(-1) + mean.trainees.sum(-1)
+        on_payroll = digest.on_payroll
         change = f"{wording.amount(on_payroll[0])} → {wording.amount(on_payroll[-1])}"
         figures.append(
             KeyFigure(
@@ -101,7 +103,7 @@ def cautions(digest: Digest) -> list[str]:
         found.append(remark)
     if digest.solution.relaxed:
         found.append(
-            "This is the relaxation: people come in fractions. It shows the least that a plan could cost, "
+            "In this plan people come in fractions. It shows the least that a plan could cost, "
             "and cannot be carried out as it stands."
         )
     if digest.has_plan and len(digest.unplanned):
@@ -128,15 +130,18 @@ def proof(digest: Digest) -> str:
     rivals = "plan with these fixed decisions" if digest.evaluation else "plan"
     within = "the best possible" if wording.gap(gap) == "0%" else f"within {wording.gap(gap)} of the best"
     if hedge:
-        bound = wording.number(hedge.bound, math.floor)
+        bound = wording.money(digest.problem, hedge.bound, math.floor)
         text = f"No hedged plan can bring the {objective_name(hedge)} below {bound}, so this one is {within}."
     elif digest.many:
         text = f"Each plan is proven to be {within} {rivals} for its own scenario."
     else:
-        bound = wording.number(digest.solution.bound[digest.planned[0]], math.floor)
+        bound = wording.money(digest.problem, digest.solution.bound[digest.planned[0]], math.floor)
         text = f"No {rivals} can cost less than {bound}, so this one is {within}."
-    statuses = [hedge.status] if hedge else digest.solution.status[digest.planned]
-    return text + wording.when("feasible" in statuses, " That gap is wider than was asked for.")
+    return text
+
+
+def statuses(digest: Digest) -> set[str]:
+    return {digest.hedge.status} if digest.hedge else set(digest.solution.status[digest.scenarios].tolist())
 
 
 def status(digest: Digest) -> str:
@@ -154,22 +159,4 @@ def solvers(digest: Digest) -> str:
             _SOLVERS.get(name, name) + wording.when(len(counts) > 1, f" ({wording.count(total, 'scenario')})")
             for name, total in sorted(counts.items())
         ]
-    )
-
-
-def no_plan_reason(digest: Digest, scenario: int) -> str:
-    if diagnosis := digest.solution.diagnoses.get(scenario):
-        return diagnosis.reason
-    if digest.solution.status[scenario] == "infeasible":
-        return "It is proven that none exists."
-    return "None was found, but one may still exist."
-
-
-def why_no_plan(digest: Digest) -> str:
-    """The reason for a result without any plan."""
-    if digest.hedge and digest.hedge.reason:
-        return digest.hedge.reason
-    first = int(digest.unplanned[0])
-    return wording.when(digest.many, f"Scenario {digest.problem.scenario_names[first]}: ") + no_plan_reason(
-        digest, first
     )

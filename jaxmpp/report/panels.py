@@ -5,27 +5,27 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest, Spread
+from jaxmpp.figures.wording import COST_KINDS, NEGLIGIBLE
 from jaxmpp.model import rules
 from jaxmpp.model.plan import CARRIED, carriers
 from jaxmpp.model.units import output_units
-from jaxmpp.report import wording
-from jaxmpp.report.figures.digest import Digest, Spread
-from jaxmpp.report.wording import NEGLIGIBLE
 
 INK, BLUE, PALE_BLUE, TEAL, AMBER = "#1d2733", "#2b6cb0", "#a9c9e8", "#3a9e8f", "#eab543"
 RED, PURPLE, GREY = "#d1492e", "#8b6bb8", "#8793a1"
 DARK_TEAL, OLIVE, ORANGE = "#21665c", "#a3b05a", "#e8893c"
-COST_KINDS = {
-    "wages": ("Wages", PALE_BLUE),
-    "trainee_wages": ("Trainees' wages", AMBER),
-    "hiring": ("Hiring", BLUE),
-    "dismissal": ("Dismissals", GREY),
-    "courses": ("Courses", TEAL),
-    "classes": ("Classes", DARK_TEAL),
-    "overtime": ("Overtime", PURPLE),
-    "stock": ("Holding stock", OLIVE),
-    "backlog": ("Work waiting", ORANGE),
-    "shortage": ("Bought in or uncovered", RED),
+COST_COLOURS = {
+    "wages": PALE_BLUE,
+    "trainee_wages": AMBER,
+    "hiring": BLUE,
+    "dismissal": GREY,
+    "courses": TEAL,
+    "classes": DARK_TEAL,
+    "overtime": PURPLE,
+    "stock": OLIVE,
+    "backlog": ORANGE,
+    "shortage": RED,
 }
 
 
@@ -78,23 +78,24 @@ def _cover_note(digest: Digest, task: int) -> str:
         return f"Short in up to {wording.share(1 - coverage.min())} of scenarios ({worst})"
     worst = wording.period(digest.problem, int(short.argmax()))
     periods = wording.count(int((coverage < 1).sum()), "period")
-    return f"Short in {periods}, by up to {wording.amount(short.max())} ({worst})"
+    most = wording.in_unit(digest.problem, task, wording.amount(short.max()))
+    return f"Short in {periods}, by up to {most} ({worst})"
 
 
 def cover(digest: Digest) -> list[Panel]:
     """Demand against the workforce's output, for each task."""
     demand = digest.spread(digest.problem.demand[digest.sampled])
-    supply = digest.spread(rules.supply(digest.problem, digest.sample))
+    supply = digest.spread(rules.supply(digest.sampled_problem, digest.sample))
     panels = []
-    for task, name in enumerate(digest.problem.tasks):
-        short = digest.mean.shortage[:, task]
+    for task in range(len(digest.problem.tasks)):
+        name, short = wording.task(digest.problem, task), digest.mean.shortage[:, task]
         if digest.many:
             layers = _fan("Cover", BLUE, supply, task) + _fan("Demand", INK, demand, task, dashed=True)
         else:
             own = supply.middle[:, task]
             layers = [Layer("area", "Cover by own staff", PALE_BLUE, own)]
             if digest.coverage[:, task].min() < 1:
-                layers.append(Layer("area", COST_KINDS["shortage"][0], RED, own + short, own))
+                layers.append(Layer("area", COST_KINDS["shortage"], RED, own + short, own))
             layers.append(Layer("line", "Demand", INK, demand.middle[:, task]))
         panels.append(Panel(name, _cover_note(digest, task), layers, concern=1 - digest.own_cover[task]))
     return panels
@@ -104,7 +105,7 @@ def backlog(digest: Digest) -> list[Panel]:
     """Work that waits, and work done ahead, at the end of each period."""
     problem, panels = digest.problem, []
     for kind, tasks in carriers(problem).items():
-        label, colour, most = kind.capitalize(), COST_KINDS[kind][1], getattr(problem, f"max_{kind}")
+        label, colour, most = kind.capitalize(), COST_COLOURS[kind], getattr(problem, f"max_{kind}")
         ranges = digest.spread(getattr(digest.sample, kind))
         for task in tasks:
             middle, high = ranges.middle[:, task], ranges.high[:, task].max()
@@ -116,7 +117,7 @@ def backlog(digest: Digest) -> list[Panel]:
             end = wording.span(ranges.low[-1, task].round(2), ranges.high[-1, task].round(2))
             note = f"Up to {wording.amount(high.round(2))}; {end} at the end"
             concern = high / output_units(problem)[task]
-            panels.append(Panel(f"{problem.tasks[task]}: {kind}", note, layers, concern=concern))
+            panels.append(Panel(f"{wording.task(problem, task)}: {kind}", note, layers, concern=concern))
     return panels
 
 
@@ -152,13 +153,23 @@ def actions(digest: Digest) -> list[Panel]:
 
 
 def cost(digest: Digest) -> list[Panel]:
-    """Each period's cost by kind. Stock, backlog and shortage come last, as the budget leaves them out."""
-    layers = _stacked([(*COST_KINDS[kind], values) for kind, values in digest.mean_costs.items()])
-    if (budget := digest.problem.budget) is not None and layers:
-        # A budget far above the spending would only squash the bars.
-        shown = np.where(budget[:, 0] <= 2 * layers[-1].values.max(), budget[:, 0], np.nan)
-        layers += [Layer("dashes", "Budget", INK, shown)] if np.isfinite(shown).any() else []
-    return [Panel("Cost in each period", "On average over the scenarios" if digest.many else "", layers)]
+    """Each period's cost by kind. What a budget does not cover has a chart of its own."""
+    problem, note = digest.problem, "On average over the scenarios" if digest.many else ""
+
+    def panel(title: str, kinds: Sequence[str]) -> Panel:
+        parts = [(COST_KINDS[kind], COST_COLOURS[kind], digest.mean_costs[kind]) for kind in kinds]
+        return Panel(wording.in_currency(problem, title), note, _stacked(parts))
+
+    if problem.budget is None:
+        return [panel("Cost in each period", [*digest.mean_costs])]
+    covered = panel(
+        "Cost that the budget covers", [k for k in digest.mean_costs if k not in rules.UNBUDGETED]
+    )
+    # A budget far above the spending would only squash the bars.
+    shown = np.where(problem.budget[:, 0] <= 2 * digest.budgeted.max(), problem.budget[:, 0], np.nan)
+    covered.layers.extend([Layer("dashes", "Budget", INK, shown)] if np.isfinite(shown).any() else [])
+    outside = [kind for kind in digest.mean_costs if kind in rules.UNBUDGETED]
+    return [covered, panel("Cost outside the budget", outside)] if outside else [covered]
 
 
 def distribution(digest: Digest) -> list[Panel]:
@@ -172,7 +183,9 @@ def distribution(digest: Digest) -> list[Panel]:
         Layer("marker", "Average", INK, np.array([digest.mean_cost])),
         Layer("marker", "90th percentile", RED, np.array([digest.cost_spread.high])),
     ]
-    return [Panel("Total cost", "Percentage of scenarios", layers, edges)]
+    return [
+        Panel(wording.in_currency(digest.problem, "Total cost"), "Percentage of scenarios", layers, edges)
+    ]
 
 
 def worst_impossible(digest: Digest) -> int:

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from jaxmpp.errors import InputError, suggest
+from jaxmpp.figures.digest import Digest, for_readers
 from jaxmpp.model.problem import carries_work
 from jaxmpp.report import panels, require_plotting
-from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.outcomes import Result
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def plot(result: Result, kind: str = "cover", scenario: int | str | None = None)
     """
     if not isinstance(kind, str) or kind not in panels.KINDS:
         raise InputError(f"kind: unknown plot {kind!r}; {suggest(kind, panels.KINDS)}")
-    digest = Digest(result, scenario)
+    digest = Digest(for_readers(result, name_months=True), scenario)
     if kind == "shortfall" and not digest.shortfalls:
         raise InputError('there is no shortfall to plot: it belongs to impossible demand. Try kind="cover".')
     if kind != "shortfall" and not digest.has_plan:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxmpp.report import wording
+from jaxmpp.figures import wording
+from jaxmpp.figures.binding import binding_rules
+from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.tally import DemandPrices
 from jaxmpp.report.blocks import Block, Points, Table, Text, capped
-from jaxmpp.report.figures.binding import binding_rules
-from jaxmpp.report.figures.digest import Digest
-from jaxmpp.report.figures.tally import DemandPrices
 from jaxmpp.results.solution import worth_easing
 
 _EASING = {
@@ -34,7 +34,7 @@ def _limits(digest: Digest) -> list[Block]:
     points = [
         (
             _EASING.get(key, "Ease {key} of {name} by one unit").format(key=key, name=name),
-            f"saves about {wording.amount(saving)} in all",
+            f"saves about {wording.money(digest.problem, wording.roughly(saving))} in all",
         )
         for key, name, saving in worth_easing(digest.solution)[:3]
     ]
@@ -57,7 +57,11 @@ def rules_table(digest: Digest) -> Table:
         for name, key, periods, saving in binding_rules(digest)
     ]
     binds = "Binds" + wording.when(digest.many, " on average") + " in"
-    return Table(["Rule", binds, "Easing it by 1 saves about"], rows, text_columns=2)
+    return Table(
+        ["Rule", binds, wording.in_currency(digest.problem, "Easing it by 1 saves about")],
+        rows,
+        text_columns=2,
+    )
 
 
 def rules(digest: Digest) -> list[Block]:
@@ -72,12 +76,18 @@ def rules(digest: Digest) -> list[Block]:
 def prices(digest: Digest) -> list[Block]:
     if (demand := digest.tally.demand_prices) is None:
         return []
-    rows = list(zip(digest.problem.tasks, *price_columns(digest.problem.period_labels, demand), strict=True))
-    head = ["One more unit of demand for", "Costs on average", "At most", "Dearest in"]
+    tasks = [wording.task(digest.problem, task) for task in range(len(digest.problem.tasks))]
+    rows = list(zip(tasks, *price_columns(digest.problem.period_labels, demand), strict=True))
+    head = [
+        "One more unit of demand for",
+        wording.in_currency(digest.problem, "Costs on average"),
+        "At most",
+        "Dearest in",
+    ]
     table = Table(head, [rows[task] for task in np.argsort(-demand.mean, kind="stable")])
     meaning = (
-        "These prices belong to the relaxation, the same problem with people in fractions. They are a guide "
-        "to small changes; to be sure of one, change the figure and solve again."
+        "These prices are worked out as if people came in fractions. They are a guide to small changes; to "
+        "be sure of one, compare a plan that has it."
     )
     return [
         Text(meaning + wording.when(digest.many, " They are averages over the scenarios.")),

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.wording import NEGLIGIBLE
 from jaxmpp.model.plan import AXES, STAFFING
-from jaxmpp.report import advice, wording
+from jaxmpp.report import advice
 from jaxmpp.report.blocks import Block, Table, Text, capped
-from jaxmpp.report.figures.digest import Digest
-from jaxmpp.report.wording import NEGLIGIBLE
 
 # More decisions than this read better as a grid, at the end of the report.
 _MOST_LISTED = 60
@@ -36,7 +37,7 @@ def by_period(digest: Digest) -> list[Block]:
             cells[kind].append(f"{problem.layout.names(AXES[kind])[entity]}\xa0({wording.number(people)})")
         rows.append([problem.period_labels[period], *map(", ".join, cells.values())])
     return (
-        [Table(["Decided in", *(advice.VERBS[kind] for kind in used)], rows, text_columns=4)] if rows else []
+        [Table(["Decided in", *(wording.VERBS[kind] for kind in used)], rows, text_columns=4)] if rows else []
     )
 
 

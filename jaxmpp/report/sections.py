@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.revision import changed_decisions, revision_sentences
 from jaxmpp.model.plan import carriers
 from jaxmpp.model.problem import loses_trainees
-from jaxmpp.report import advice, findings, panels, schedule, shortfalls, wording
-from jaxmpp.report.blocks import Beside, Block, Charts, KeyFigures, Section, Table, Text
-from jaxmpp.report.figures.digest import Digest
+from jaxmpp.report import advice, finance, findings, panels, schedule, shortfalls
+from jaxmpp.report.blocks import Block, Charts, KeyFigures, Section, Table, Text, capped
 from jaxmpp.report.prices import prices, rules
 from jaxmpp.results.outcomes import Hedge
 
@@ -26,6 +28,7 @@ def _gallery(digest: Digest, kind: str, noun: str) -> list[Block]:
 
 
 def _hedging(hedge: Hedge) -> list[Block]:
+    problem = hedge.scenarios.problem
     naive, informed = hedge.mean_demand_objective, hedge.foresight_objective
     if not (math.isfinite(naive) or math.isfinite(informed)):
         return []
@@ -34,8 +37,8 @@ def _hedging(hedge: Hedge) -> list[Block]:
         verdict = "Planning for mean demand gave no plan that works in every scenario. The hedged plan does."
     elif saving > 0:
         verdict = (
-            f"Hedging lowers the {measure} by {wording.number(saving)} ({wording.share(saving / naive)}), "
-            "against committing to the best plan for mean demand."
+            f"Hedging lowers the {measure} by {wording.money(problem, saving)} "
+            f"({wording.share(saving / naive)}), against committing to the best plan for mean demand."
         )
     else:
         verdict = f"Hedging saves nothing here: the plan for mean demand has no higher {measure}."
@@ -53,7 +56,7 @@ def _hedging(hedge: Hedge) -> list[Block]:
         "Nobody knows the future: that row shows about the most that a better forecast could save. The "
         "costs are measured on the scenarios that the hedge was made for, so others may show less saving."
     )
-    table = Table(["Way to plan", measure.capitalize(), "Difference"], rows)
+    table = Table(["Way to plan", wording.in_currency(problem, measure.capitalize()), "Difference"], rows)
     return [Text(verdict), table, Text(caveat, "aside")]
 
 
@@ -95,42 +98,45 @@ def _actions(digest: Digest) -> list[Block]:
     return [*blocks, Text(f"The plan sees no demand after {end}, and prepares for none.", "aside")]
 
 
-def _costs(digest: Digest) -> list[Block]:
-    totals = {kind: values.sum() for kind, values in digest.mean_costs.items()}
-    if not totals:
-        return [Text(f"Nothing in this plan has a cost. {findings.proof(digest)}")]
-    total = sum(totals.values())
-    rows = [
-        [panels.COST_KINDS[kind][0], wording.number(cost), wording.share(cost / total)]
-        for kind, cost in totals.items()
-    ]
-    head = ["Spent on", "Average" if digest.many else "Cost", "Share"]
-    table = Table(head, rows, total=["Total", wording.number(total), "100%"])
-    blocks: list[Block] = [Text(findings.proof(digest)), Beside([Charts(panels.cost(digest)), table])]
-    if digest.many:
-        low, middle, high = digest.cost_spread
-        levels = {
-            "Lowest": digest.costs.min(),
-            "10th percentile": low,
-            "Median": middle,
-            "90th percentile": high,
-            "Highest": digest.costs.max(),
-        }
-        table = Table(
-            ["Scenario", "Total cost"], [[name, wording.number(cost)] for name, cost in levels.items()]
-        )
-        blocks.append(Beside([Charts(panels.distribution(digest)), table]))
-    return blocks
+def _changes(digest: Digest) -> list[Block]:
+    head, rows = changed_decisions(digest)
+    text = " ".join(revision_sentences(digest))
+    return [*[Text(text)] * bool(text), *(capped(Table(head, rows), 40, "changes") if rows else [])]
 
 
-def _provenance(digest: Digest) -> list[Block]:
+def provenance(digest: Digest) -> str:
+    """The only text that has a solver's words, and the keys of the problem file."""
+    statuses = findings.statuses(digest)
     text = f"Status: {findings.status(digest)}. Worked out by {findings.solvers(digest)}."
-    if digest.has_plan and len(digest.sampled) < np.count_nonzero(digest.weights):
+    text += wording.when("feasible" in statuses, " The proven gap is wider than was asked for.")
+    text += wording.when(
+        "unsolved" in statuses, " To search for longer, use --method exact, or a higher --time-limit."
+    )
+    text += wording.when(digest.solution.relaxed, " This is the relaxation, which drops whole numbers.")
+    if limits := shortfalls.limits_in_conflict(digest):
+        text += f" In the problem file, the limits in conflict are {wording.listing(limits)}."
+    return text + wording.when(
+        "infeasible" in statuses, " A task's shortage_cost puts a price on uncovered demand."
+    )
+
+
+def _method(digest: Digest) -> list[Block]:
+    text = provenance(digest)
+    if not digest.has_plan:
+        return [Text(text)]
+    text += wording.when(digest.tally.demand_prices, " The prices of changes are those of the relaxation.")
+    text += wording.when(not digest.evaluation, " HiGHS costed doing nothing and only replacing leavers.")
+    if len(digest.sampled) < np.count_nonzero(digest.weights):
         text += (
             f" Total costs and averages use every plan; other medians and ranges use a random "
             f"{len(digest.sampled):,} of them."
         )
-    return [Text(text + wording.when(digest.has_plan, " Costs are in the currency of the problem file."))]
+    return [
+        Text(
+            text
+            + wording.when(not digest.problem.currency, " Costs are in the currency of the problem file.")
+        )
+    ]
 
 
 def sections(digest: Digest) -> list[Section]:
@@ -143,13 +149,16 @@ def sections(digest: Digest) -> list[Section]:
                 [*cautions, *advice.what_to_do(digest)],
             ),
             Section("At a glance", [KeyFigures(findings.key_figures(digest)), *advice.what_to_watch(digest)]),
+            Section("What has changed", _changes(digest)),
+            Section("What it saves", [] if digest.evaluation else finance.what_it_saves(digest)),
             Section("What hedging saves", _hedging(digest.hedge) if digest.hedge else []),
             Section("Where it falls short", failures),
             Section("Demand against cover", _cover(digest)),
             Section(wording.listing([*carriers(digest.problem)][::-1]).capitalize(), _backlog(digest)),
             Section("Headcount", _headcount(digest)),
             Section("Hires, dismissals and courses", _actions(digest)),
-            Section("Cost", _costs(digest)),
+            Section("Cost", finance.costs(digest)),
+            Section("Period by period", finance.by_period(digest)),
             Section("Rules", rules(digest)),
             Section("What a change would be worth", prices(digest)),
             Section("Schedule of decisions", schedule.grids(digest)),
@@ -159,6 +168,8 @@ def sections(digest: Digest) -> list[Section]:
             Section("What to do next", [*cautions, *shortfalls.remedies(digest)]),
             Section("Where it falls short", failures),
         ]
-    return [
-        section for section in [*every, Section("How this was solved", _provenance(digest))] if section.blocks
+    every += [
+        Section("Assumptions", finance.assumed(digest)),
+        Section("How this was solved", _method(digest)),
     ]
+    return [section for section in every if section.blocks]

@@ -58,6 +58,28 @@ class History(NamedTuple):
     bound: Float[np.ndarray, " entry"]
 
 
+class Shift(NamedTuple):
+    """One decision that differs from an earlier plan's."""
+
+    period: str
+    action: str
+    name: str
+    before: float
+    now: float
+
+
+class Revision(NamedTuple):
+    """How a plan that was kept close to an earlier one differs from it."""
+
+    changes: tuple[Shift, ...]
+    cheapest_cost: float  # of the best plan found, however far from the earlier one
+    unchanged_cost: float  # with every earlier decision kept; NaN if that left no plan
+
+    def to_dict(self) -> dict[str, Any]:
+        costs = {name: json_number(getattr(self, name)) for name in self._fields[1:]}
+        return {"changes": [shift._asdict() for shift in self.changes]} | costs
+
+
 def json_number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
@@ -72,7 +94,7 @@ def _by_name(layout: Layout, kind: str, table: np.ndarray) -> dict[str, Any]:
     return nested
 
 
-def _shown(module: str) -> Any:
+def shown(module: str) -> Any:
     """The package's one import upward. It waits for first use, as those modules need heavy libraries."""
     return import_module(f"jaxmpp.report.{module}")
 
@@ -80,21 +102,21 @@ def _shown(module: str) -> Any:
 class Presentable:
     def to_frames(self, library: str = "pandas") -> dict[str, Any]:
         """Tidy tables by name, as "pandas" or "polars" frames."""
-        return _shown("frames").to_frames(self, library)
+        return shown("frames").to_frames(self, library)
 
     def plot(self, kind: str = "cover", scenario: int | str | None = None) -> Any:
         """A Matplotlib figure: "cover", "headcount", "actions", "cost", "distribution" or "shortfall"."""
-        return _shown("plots").plot(self, kind, scenario)
+        return shown("plots").plot(self, kind, scenario)
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Writes one self-contained HTML page."""
-        _shown("html").write_report(self, path)
+        shown("html").write_report(self, path)
 
     def _repr_html_(self) -> str:
-        return _shown("notebook").summary_html(self)
+        return shown("notebook").summary_html(self)
 
     def __repr__(self) -> str:
-        return _shown("notebook").summary_text(self)
+        return shown("notebook").summary_text(self)
 
 
 class Solution(Presentable, eqx.Module):
@@ -115,6 +137,7 @@ class Solution(Presentable, eqx.Module):
     steps: Int[np.ndarray, " scenario"] | None = None
     stopped_by: Shaped[np.ndarray, " scenario"] | None = None  # "gap", "stall", "time_limit" or "infeasible"
     history: tuple[History, ...] | None = None
+    revisions: Mapping[int, Revision] = eqx.field(default_factory=dict)  # after `keep_close`
 
     @property
     def gap(self) -> Float[np.ndarray, " scenario"]:
@@ -160,6 +183,8 @@ class Solution(Presentable, eqx.Module):
                 for kind, tasks in carriers(problem).items():
                     entry[kind] = {problem.tasks[task]: entry[kind][problem.tasks[task]] for task in tasks}
                 entry |= self._prices(s)
+            if revision := self.revisions.get(s):
+                entry["revision"] = revision.to_dict()
             if diagnosis := self.diagnoses.get(s):
                 entry |= {"reason": diagnosis.reason, "limits": list(diagnosis.limits)}
                 if diagnosis.shortfall is not None:

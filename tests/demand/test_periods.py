@@ -1,7 +1,7 @@
 import pytest
 
-from jaxmpp.demand.calendars.steps import PeriodError
-from jaxmpp.demand.periods import read_calendar
+from jaxmpp.calendars.periods import read_calendar
+from jaxmpp.calendars.steps import PeriodError
 
 # Four periods in time order, the label of the fifth, and the season's length.
 CALENDARS = [

@@ -250,7 +250,7 @@ def test_a_class_is_told_as_a_planner_would(office):
 
 
 def test_an_average_of_classes_is_not_the_classes_of_an_average(solution):
-    from jaxmpp.report.figures.digest import Digest
+    from jaxmpp.figures.digest import Digest
 
     assert sum(cost.sum() for cost in Digest(solution).mean_costs.values()) == pytest.approx(
         solution.cost.mean()

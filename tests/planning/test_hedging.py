@@ -25,7 +25,7 @@ def worst_share(cost, weights, level):
 
 
 def extensive_optimum(problem, commit, weights, level):
-    joint, _ = extensive_form(build_program(problem), problem.demand, commit, weights, level)
+    joint, _ = extensive_form(build_program(problem), problem, commit, weights, level)
     highs = model_of(joint, joint.rhs, relax=False)
     highs.setOptionValue("mip_rel_gap", 1e-7)
     highs.run()

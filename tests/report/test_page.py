@@ -7,8 +7,8 @@ import pytest
 from report.shop import MONTHS, Page, diagnosis, hedged, shop, staffed
 
 import jaxmpp
+from jaxmpp.figures import digest
 from jaxmpp.report import require_plotting, sections
-from jaxmpp.report.figures import digest
 from jaxmpp.report.html import render, write_report
 from jaxmpp.report.notebook import summary_text
 from jaxmpp.results.outcomes import Evaluation

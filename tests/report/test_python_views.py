@@ -10,8 +10,9 @@ import pytest
 from report.shop import MONTHS, Page, diagnosis, hedged, shop, staffed
 
 import jaxmpp
-from jaxmpp.report import panels, wording
-from jaxmpp.report.figures.digest import Digest
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
+from jaxmpp.report import panels
 from jaxmpp.report.frames import to_frames
 from jaxmpp.report.notebook import summary_html, summary_text
 from jaxmpp.report.plots import plot

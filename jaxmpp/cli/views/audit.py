@@ -2,9 +2,9 @@
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
+from jaxmpp.figures import wording
 from jaxmpp.io.results.audit import Fault
 from jaxmpp.io.results.stored import Stored
-from jaxmpp.report import wording
 
 
 def _show_faults(faults: list[Fault], full: bool) -> None:

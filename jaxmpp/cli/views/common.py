@@ -6,12 +6,13 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.cli import terminal
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.revision import changed_decisions, revision_sentences
+from jaxmpp.figures.tally import Tally, quantiles
 from jaxmpp.model import Problem
 from jaxmpp.model.keys import KEYS, limit_name
-from jaxmpp.report import wording
 from jaxmpp.report.advice import backlog_points
-from jaxmpp.report.figures.digest import Digest
-from jaxmpp.report.figures.tally import Tally, quantiles
 from jaxmpp.report.prices import price_columns, rules_table
 from jaxmpp.results.solution import LimitPrice
 
@@ -70,7 +71,9 @@ def by_task(
     """A row for each task; if they are many, for those of highest rank."""
     shown = len(rank) if full else min(len(rank), _MOST_TASKS)
     chosen = np.sort(np.argsort(-rank, kind="stable")[:shown])
-    terminal.table(header, [[problem.tasks[task], *(column[task] for column in columns)] for task in chosen])
+    terminal.table(
+        header, [[wording.task(problem, task), *(column[task] for column in columns)] for task in chosen]
+    )
     more(len(rank) - shown, "task")
 
 
@@ -104,8 +107,19 @@ def prices(tally: Tally, limit: LimitPrice | None, full: bool) -> None:
         subject, unit = limit_name(limit.key, limit.name), _UNITS.get(KEYS[limit.key].axis, "person")
         terminal.say(
             f"The limit most worth easing is {subject}: one {unit} in every period saves about "
-            f"{wording.amount(limit.saving)} in all."
+            f"{wording.money(problem, wording.roughly(limit.saving))} in all."
         )
     terminal.say(
         "These prices belong to the relaxation, where people come in fractions: a guide only.", "dim"
     )
+
+
+def revision(digest: Digest, full: bool) -> None:
+    """What has changed from the plan that was to be kept close to."""
+    if sentences := revision_sentences(digest):
+        terminal.heading("Changes from the earlier plan")
+        head, rows = changed_decisions(digest)
+        if rows:
+            terminal.table(head, shown := rows if full else rows[: 3 * MOST_LISTED])
+            more(len(rows) - len(shown), "change")
+        terminal.say(" ".join(sentences))

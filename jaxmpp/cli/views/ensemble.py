@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
-from jaxmpp.report import wording
-from jaxmpp.report.figures.tally import Tally
+from jaxmpp.figures import wording
+from jaxmpp.figures.tally import Tally
 from jaxmpp.results.solution import LimitPrice
 
 

@@ -4,12 +4,14 @@ import numpy as np
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
 from jaxmpp.model import Problem, Trajectory, simulate
 from jaxmpp.model.courses import surviving
-from jaxmpp.model.plan import AXES, STAFFING, decisions_of
-from jaxmpp.report import wording
+from jaxmpp.model.plan import AXES, CARRIED, STAFFING, decisions_of
+from jaxmpp.model.rules import UNBUDGETED
+from jaxmpp.model.variation import one_scenario
 from jaxmpp.report.decisions import course_start
-from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.solution import Solution
 
 _HEADINGS = {
@@ -107,7 +109,7 @@ def _totals(problem: Problem, path: Trajectory, periods: int) -> None:
 def schedule(solution: Solution, full: bool, committed: int | None = None) -> None:
     """The first scenario's plan; or only the staffing decisions of its first `committed` periods."""
     problem = solution.problem
-    path = simulate(problem, solution.plan[0], relax=solution.relaxed)
+    path = simulate(one_scenario(problem, 0), solution.plan[0], relax=solution.relaxed)
     periods = problem.periods if committed is None else committed
     rows = _grid(problem, path, tuple(_HEADINGS) if committed is None else STAFFING, periods)
     if rows and (full or len(rows) * -(-periods // _PERIODS_IN_A_LINE) <= _MOST_LINES):
@@ -125,24 +127,33 @@ def schedule(solution: Solution, full: bool, committed: int | None = None) -> No
 def _breakdown(digest: Digest) -> None:
     total = digest.mean_cost
     costs = {kind.replace("_", " ").capitalize(): term.sum() for kind, term in digest.mean_costs.items()}
+    if digest.problem.budget is not None:
+        kinds = zip(digest.mean_costs, costs.items(), strict=True)
+        costs = {
+            label + " (outside the budget)" * (kind in UNBUDGETED): cost for kind, (label, cost) in kinds
+        }
     costs["Total"] = total
     shares = [f"{cost / total:.1%}" if total else "-" for cost in costs.values()]
     terminal.say()
     terminal.table(
-        ["Cost", "amount", "share"], zip(costs, terminal.figures(costs.values()), shares, strict=True)
+        [wording.in_currency(digest.problem, "Cost"), "amount", "share"],
+        zip(costs, terminal.figures(costs.values()), shares, strict=True),
     )
 
 
-def verdict(status: str, what: str, cost: float, bound: float, gap: float, solved_by: str) -> None:
+def verdict(
+    problem: Problem, status: str, what: str, cost: float, bound: float, gap: float, solved_by: str
+) -> None:
     """The line that says how good a plan is proven to be."""
     proof = (
-        f"No plan can do better than {wording.number(bound, np.floor)}: a proven gap of {wording.gap(gap)}."
+        f"No plan can do better than {wording.money(problem, bound, np.floor)}: a proven gap of "
+        f"{wording.gap(gap)}."
         if np.isfinite(bound)
         else "No bound is proven."
     )
     terminal.say()
     terminal.say(
-        f"{status.capitalize()}: {what} {wording.number(cost)}.",
+        f"{status.capitalize()}: {what} {wording.money(problem, cost)}.",
         "bold green" if status == "optimal" else "bold",
     )
     terminal.say(f"{proof} Solved by {solved_by}.")
@@ -165,8 +176,8 @@ def _shortfall(problem: Problem, shortfall: np.ndarray, full: bool) -> None:
     if len(places):
         terminal.heading("A plan exists if demand is lower by")
         lines = (
-            f"{wording.number(shortfall[period, task], np.ceil)} for {problem.tasks[task]} "
-            f"in {wording.period(problem, period)}"
+            f"{wording.in_unit(problem, task, wording.number(shortfall[period, task], np.ceil))} for "
+            f"{problem.tasks[task]} in {wording.period(problem, period)}"
             for period, task in places
         )
         common.listing(lines, len(places), "place", full)
@@ -186,4 +197,27 @@ def show(solution: Solution, full: bool) -> None:
     _breakdown(digest := Digest(solution))
     common.watch(digest, full)
     common.prices(digest.tally, solution.best_limit(0), full)
-    verdict(status, "the plan costs", solution.cost[0], solution.bound[0], solution.gap[0], solved_by)
+    common.revision(digest, full)
+    verdict(
+        problem, status, "the plan costs", solution.cost[0], solution.bound[0], solution.gap[0], solved_by
+    )
+
+
+def show_opening(before: Problem, following: Problem, planned: np.ndarray | None) -> None:
+    """Who is there when the next problem begins. `planned` is given where a staff list has replaced it."""
+    layout, labels = before.layout, following.period_labels
+    terminal.say(f"The next problem runs from {labels[0]} to {labels[-1]}.", "bold")
+
+    def figures(problem: Problem, headcount: np.ndarray) -> np.ndarray:
+        carried = (getattr(problem, f"initial_{kind}") for kind in CARRIED)
+        work = [np.zeros(len(layout.tasks)) if own is None else own for own in carried]
+        return np.concatenate([headcount, problem.in_progress @ layout.stage_course, *work])
+
+    names = [*layout.workers, *(f"On {course}" for course in layout.courses)]
+    names += [f"{kind.capitalize()} of {task}" for kind in CARRIED for task in layout.tasks]
+    columns = {before.period_labels[0]: figures(before, before.initial)}
+    columns |= {} if planned is None else {"as planned": figures(following, planned)}
+    columns[f"{labels[0]} "] = figures(following, following.initial)
+    table = np.array([*columns.values()]).T
+    rows = [[name, *terminal.figures(row)] for name, row in zip(names, table, strict=True) if row.any()]
+    terminal.table(["At the start of", *map(str.strip, columns)], rows)

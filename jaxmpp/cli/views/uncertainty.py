@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common, ensemble, plan
-from jaxmpp.report import wording
-from jaxmpp.report.figures.digest import Digest
+from jaxmpp.figures import wording
+from jaxmpp.figures.digest import Digest
 from jaxmpp.results.outcomes import Backtest, Evaluation, Hedge
 from jaxmpp.results.solution import fully_covered
 
@@ -65,12 +65,14 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
         "mean": hedge.mean_demand_objective,
         "foresight": hedge.foresight_objective,
     }
-    header, *rows = _compare(what, costs)
+    header, *rows = _compare(wording.in_currency(scenarios.problem, what), costs)
     terminal.say()
     terminal.table(header, rows)
     if not np.isfinite(list(costs.values())).all():
         terminal.say("Where there is no figure, no plan was found for some scenario.", "dim")
-    plan.verdict(hedge.status, f"the {what} is", hedge.objective, hedge.bound, hedge.gap, solved_by)
+    plan.verdict(
+        scenarios.problem, hedge.status, f"the {what} is", hedge.objective, hedge.bound, hedge.gap, solved_by
+    )
 
 
 def show_evaluation(evaluation: Evaluation, full: bool) -> None:

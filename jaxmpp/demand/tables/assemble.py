@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxmpp.demand.calendars.steps import Calendar, PeriodError
+from jaxmpp.calendars.periods import read_calendar
+from jaxmpp.calendars.steps import Calendar, PeriodError
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.periods import read_calendar
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Block
 from jaxmpp.demand.tables.rows import Rows
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, flag, suggest
 from jaxmpp.model.keys import check_size
 
 _AXES = ("scenario", "period", "task")
@@ -161,6 +161,29 @@ def _weights(rows: Rows, names: Sequence[str]) -> np.ndarray:
     return weights / weights.sum()
 
 
+def _numbers(rows: Rows, shape: tuple[int, int], position: np.ndarray) -> dict[str, np.ndarray]:
+    """The rows of one scenario and period, of which a long table has several, must agree."""
+    header, found = rows.header, {}
+    for number, column in enumerate(header.numbers, len(header.values)):
+        table = np.full((shape[0], 1 if header.layout == "across" else shape[1]), np.nan)
+        for block in rows.blocks:
+            given, zeros = block.figures[:, number], np.zeros(len(block.rows), int)
+            at = (
+                zeros + block.codes.get("scenario", 0),
+                position[block.codes["period"]] if "period" in block.codes else zeros,
+            )
+            table[at] = np.where(np.isnan(table[at]), given, table[at])
+            for row in np.flatnonzero(table[at] != given)[:1]:
+                raise InputError(
+                    f"{header.place(block.rows[row], column)}: {given[row]:g} here, but {table[at][row]:g} "
+                    "on another row of this scenario and period; give it one value."
+                )
+        if np.isnan(table).any():
+            raise InputError(f"column {header.title(column)}: some period has no row; add one for each.")
+        found[header.names[column]] = np.broadcast_to(table, shape)
+    return found
+
+
 def assemble(
     rows: Rows, tasks: Sequence[str], options: TableOptions, remark: Callable[[str], None]
 ) -> tuple[DemandTable, np.ndarray]:
@@ -193,6 +216,7 @@ def assemble(
     counts = (
         np.ones(periods) if counts is None else np.bincount(position[rows.blocks[0].codes["period"]], counts)
     )
+    numbers = _numbers(rows, shape[:2], position)
     rows.blocks.reverse()
     while rows.blocks:
         # Each block is freed as it is copied, so that the figures are not held twice.
@@ -205,4 +229,6 @@ def assemble(
         else:
             demand[scenario, position[codes["period"]], codes["task"]] = figures[:, 0]
     in_order = tuple(labels[index] for index in order) if labels else None
-    return DemandTable(demand, tuple(task_names), in_order, scenarios, weights, calendar.in_order()), counts
+    return DemandTable(
+        demand, tuple(task_names), in_order, scenarios, weights, calendar.in_order(), numbers
+    ), counts

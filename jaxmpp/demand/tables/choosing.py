@@ -3,17 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
-from jaxmpp.demand.calendars.dates import moments, year_of
-from jaxmpp.demand.calendars.steps import Calendar
+from jaxmpp.calendars.placing import span_of
+from jaxmpp.calendars.steps import Calendar
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Batch, as_text
 from jaxmpp.demand.tables.header import Header
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, flag, naming, suggest
 from jaxmpp.files.text import fold
 
 
@@ -35,20 +35,8 @@ class Filter:
 
 
 def _span(option: str, text: str, date_order: str | None) -> tuple[datetime, datetime] | None:
-    """The first moment that a date, week, month, quarter or year holds, and the first after it."""
-    if text.isdecimal() and (year := year_of(text)):
-        return datetime(year, 1, 1), datetime(year + 1, 1, 1)
-    found = moments(text)
-    orders = [date_order] if date_order in found else [order for order in found if order != "ymd"] or found
-    if len({found[order].start for order in orders}) > 1:  # type: ignore[index]
-        raise InputError(
-            f"{flag(option)}: {text!r} may have the day or the month first; write it as 2025-01-31."
-        )
-    for start, unit, _ in (found[order] for order in orders):  # type: ignore[index]
-        if unit in ("month", "quarter"):
-            return start, (start + timedelta(32 if unit == "month" else 93)).replace(day=1)
-        return start, start + (timedelta(seconds=1) if ":" in text else timedelta(7 if unit == "week" else 1))
-    return None
+    with naming(flag(option)):
+        return span_of(text, date_order)
 
 
 def window(labels: Sequence[str], calendar: Calendar, options: TableOptions) -> slice:
@@ -79,6 +67,11 @@ def windowed(table: DemandTable, options: TableOptions) -> DemandTable:
     kept = window(labels, calendar, options)
     following = calendar.label_after if kept.stop == len(labels) else None
     calendar = calendar._replace(order=calendar.order[kept], label_after=following)
+    numbers = {heading: values[:, kept] for heading, values in table.numbers.items()}
     return replace(
-        table, demand=table.demand[:, kept], period_labels=labels[kept], calendar=calendar.in_order()
+        table,
+        numbers=numbers,
+        demand=table.demand[:, kept],
+        period_labels=labels[kept],
+        calendar=calendar.in_order(),
     )

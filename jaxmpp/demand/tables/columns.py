@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from jaxmpp.demand.calendars.dates import words
-from jaxmpp.demand.periods import is_dated, is_period
+from jaxmpp.calendars.dates import words
+from jaxmpp.calendars.periods import is_dated, is_period
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import cell_at
 from jaxmpp.demand.tables.header import USUAL_NAMES, Header, is_total

@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import BATCH_CELLS, Batch, Sheet, cell_text, check_width, head_length
-from jaxmpp.errors import InputError, notice
+from jaxmpp.errors import InputError, flag, notice
 from jaxmpp.files.text import guess_encoding
 
 _START_BYTES = 1 << 22

@@ -26,7 +26,7 @@ class Flaws:
         if not self._sheet.flaws and not self._sheet.hides_errors:
             return
         header, empty = self._header, np.all([is_blank(column) for column in batch.columns], 0)
-        counted = header.values or [header.period or 0]
+        counted = header.values + header.numbers or [header.period or 0]
         for row, is_wanted, is_kept, is_empty in zip(batch.rows, wanted, keep, empty, strict=True):
             own = {c: flaw for c, flaw in self._sheet.flaws.get(row, {}).items() if c in counted}
             if is_kept and self._vanished:

@@ -5,13 +5,13 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxmpp.demand.calendars.dates import MONTHS, words, year_of
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.calendars.dates import MONTHS, words, year_of
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Sheet, batch_of, cell_at, text_rows
 from jaxmpp.demand.tables.header import USUAL_NAMES, Header, Matcher, is_total
 from jaxmpp.demand.tables.numbers import readings
 from jaxmpp.demand.tables.years import are_years, mark_of, names_part, with_year
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, flag
 from jaxmpp.files.text import fold
 
 _SERIES = "demand"

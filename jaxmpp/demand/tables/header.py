@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Sheet, column_letters
 from jaxmpp.demand.tables.numbers import readings
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, flag, suggest
 from jaxmpp.files.text import fold
 
 USUAL_NAMES = {
@@ -56,6 +56,7 @@ class Header:
     task: int | None = None
     weight: int | None = None
     values: list[int] = field(default_factory=list)  # one for each task or period, or just the demand
+    numbers: list[int] = field(default_factory=list)  # KEY:NAME, for other keys than demand
     ignored: list[int] = field(default_factory=list)
 
     def title(self, column: int) -> str:

@@ -10,9 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxmpp.demand.table_options import flag
 from jaxmpp.demand.tables.cells import Column, as_mask, as_numpy, cell_text, is_string
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, flag
 from jaxmpp.model.keys import first_fault
 
 _OTHER_MARK = {".": ",", ",": "."}

@@ -2,8 +2,8 @@
 
 import re
 
-from jaxmpp.demand.calendars.dates import moments, time_of_day, words
-from jaxmpp.demand.periods import is_dated
+from jaxmpp.calendars.dates import moments, time_of_day, words
+from jaxmpp.calendars.periods import is_dated
 from jaxmpp.demand.tables.columns import Roles
 from jaxmpp.demand.tables.header import USUAL_NAMES, is_total
 from jaxmpp.demand.tables.years import are_years, calendar_units, mark_of, names_part, names_years

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jaxmpp.demand.calendars.steps import Calendar, PeriodError
+from jaxmpp.calendars.periods import is_dated, is_period, read_calendar
+from jaxmpp.calendars.steps import Calendar, PeriodError
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.periods import is_dated, is_period, read_calendar
 from jaxmpp.demand.rolling import roll_up
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables import frames
 from jaxmpp.demand.tables.assemble import assemble
 from jaxmpp.demand.tables.cells import MAX_BYTES, Sheet, cell_at
@@ -26,7 +26,7 @@ from jaxmpp.demand.tables.header import Header, Matcher, header_index, is_total
 from jaxmpp.demand.tables.roles import read_header
 from jaxmpp.demand.tables.rows import Rows
 from jaxmpp.demand.tables.shapes import Remark, with_plain_top
-from jaxmpp.errors import InputError, naming
+from jaxmpp.errors import InputError, flag, naming
 from jaxmpp.files.text import check_file, fold
 
 

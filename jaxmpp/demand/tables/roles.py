@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from jaxmpp.demand.periods import is_period
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.calendars.periods import is_period
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Sheet
 from jaxmpp.demand.tables.columns import Roles
 from jaxmpp.demand.tables.header import USUAL_NAMES, Header, Matcher
@@ -16,8 +16,9 @@ from jaxmpp.demand.tables.period_columns import (
     take_time,
     take_year,
 )
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, flag, suggest
 from jaxmpp.files.text import fold
+from jaxmpp.model.variation import leaves_named
 
 
 def _wide(roles: Roles, tasks: Sequence[str], task_columns: dict[int, list[int]]) -> None:
@@ -125,6 +126,13 @@ def read_header(sheet: Sheet, index: int, tasks: Sequence[str], options: TableOp
     header = Header(index, sheet.head[index])
     roles, task_of = Roles(header, sheet.head[index + 1 :], options), Matcher(tasks)
     task_columns: dict[int, list[int]] = {}
+    named = [
+        c for c in roles.unfiltered() if leaves_named(header.names[c]) and task_of(header.names[c]) is None
+    ]
+    # Sums of wages or of shares would mean nothing, so with `per` these are ignored.
+    header.numbers = [
+        header.only(header.matching(header.names[c])) for c in roles.take_all(named) if not options.per
+    ]
     if options.layout == "wide" or not (options.layout or options.task_column or options.count_rows):
         for column in roles.free:
             if (task := task_of(header.names[column])) is not None:
@@ -173,5 +181,5 @@ def read_header(sheet: Sheet, index: int, tasks: Sequence[str], options: TableOp
         (_long if header.layout == "long" else _across)(roles)
     if not header.values and not options.count_rows:
         raise InputError(f"has no column of figures below row {index + 1}; check {flag('header_row')}.")
-    header.ignored = [column for column in roles.free if column not in roles.filtered]
+    header.ignored = sorted({*roles.free, *named} - {*roles.filtered, *header.numbers})
     return header

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxmpp.demand.periods import is_period
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.calendars.periods import is_period
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Batch, Block, Sheet, Text, as_text, is_blank, select
 from jaxmpp.demand.tables.choosing import Filter
 from jaxmpp.demand.tables.daily import DailySums, without_time
@@ -16,7 +16,7 @@ from jaxmpp.demand.tables.flaws import Flaws
 from jaxmpp.demand.tables.header import Header, Matcher, is_total
 from jaxmpp.demand.tables.numbers import NumberReader, readings
 from jaxmpp.demand.tables.years import Years
-from jaxmpp.errors import InputError, suggest
+from jaxmpp.errors import InputError, flag, suggest
 from jaxmpp.files.text import fold
 from jaxmpp.model.keys import check_size
 
@@ -84,11 +84,17 @@ class Rows:
         self._check_size(counts_rows=not (self.days or labels_only), labels_only=labels_only)
         if labels_only:
             return
-        columns = self.header.values + ([] if self.header.weight is None else [self.header.weight])
+        columns = (
+            self.header.values
+            + self.header.numbers
+            + ([] if self.header.weight is None else [self.header.weight])
+        )
         figures = _returnable(len(columns), len(rows))
         for into, column in zip(figures, columns, strict=True):
             cells = batch.columns[column] if keep.all() else select(batch.columns[column], keep)
-            self.numbers.read(cells, into, self._placer(rows, column), shares=column == self.header.weight)
+            self.numbers.read(
+                cells, into, self._placer(rows, column), shares=column not in self.header.values
+            )
         if self.days:
             self.numbers.let_go()
             self.days.add(Block(rows, codes, figures.T), self.header.weight is not None)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from jaxmpp.demand.calendars.dates import year_of
-from jaxmpp.demand.periods import is_dated
+from jaxmpp.calendars.dates import year_of
+from jaxmpp.calendars.periods import is_dated
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Batch, Sheet, batch_of, cell_at, column_letters, select
 from jaxmpp.demand.tables.header import Matcher, is_total

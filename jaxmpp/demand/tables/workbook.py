@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from jaxmpp.demand.table_options import TableOptions, flag
+from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables import xlsx
 from jaxmpp.demand.tables.cells import BATCH_CELLS, Batch, Flaw, Sheet, cell_text, column_letters, head_length
-from jaxmpp.errors import InputError, naming, suggest
+from jaxmpp.errors import InputError, flag, naming, suggest
 from jaxmpp.files.text import fold
 
 

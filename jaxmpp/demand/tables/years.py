@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxmpp.demand.calendars.dates import MONTHS, QUARTER_WORDS, WEEK_WORDS, words, year_of
+from jaxmpp.calendars.dates import MONTHS, QUARTER_WORDS, WEEK_WORDS, words, year_of
 from jaxmpp.demand.tables.cells import Text
 from jaxmpp.demand.tables.header import is_total
 

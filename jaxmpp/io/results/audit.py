@@ -11,6 +11,7 @@ from jaxmpp.io.results.stored import Stored, restore_solution
 from jaxmpp.model import Problem, simulate
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.units import money_unit, output_units, tolerance
+from jaxmpp.model.variation import one_scenario
 from jaxmpp.model.verify import faults, verify
 from jaxmpp.results.solution import Solution, relative_gap
 
@@ -67,7 +68,8 @@ def _scenario_claims(stored: Stored, problem: Problem, solution: Solution) -> di
 def _sentences(stored: Stored, solution: Solution, claims: dict[str, np.ndarray], scenario: int) -> list[str]:
     found = []
     if np.isfinite(stored.cost[scenario]):
-        problem, plan, demand = solution.problem, solution.plan[scenario], solution.problem.demand[scenario]
+        problem, plan = one_scenario(solution.problem, scenario), solution.plan[scenario]
+        demand = problem.demand[0]
         found = faults(problem, plan, demand, stored.relaxed)
         with np.errstate(invalid="ignore"):
             reported, true = stored.tables["headcount"][scenario], simulate(problem, plan).headcount
@@ -121,12 +123,10 @@ def audit(stored: Stored, problem: Problem) -> Iterator[Fault]:
     step = max(1, _NUMBERS_AT_ONCE // sum(table[0].size for table in stored.tables.values()))
     for start in range(0, len(wrong), step):
         part = slice(start, start + step)
-        plan = solution.plan[part]
+        plan, own = solution.plan[part], solution.problem.subset(part)
         with np.errstate(invalid="ignore", over="ignore"):
-            valid, cost = verify(solution.problem, plan, problem.demand[part], stored.relaxed)
-            miscounted = _headcount_differs(
-                stored.tables["headcount"][part], simulate(problem, plan).headcount
-            )
+            valid, cost = verify(own, plan, own.demand, stored.relaxed)
+            miscounted = _headcount_differs(stored.tables["headcount"][part], simulate(own, plan).headcount)
         wrong[part] |= np.isfinite(stored.cost[part]) & (
             ~valid | _differ(stored.cost[part], cost, problem) | miscounted.any((1, 2))
         )

@@ -16,7 +16,7 @@ from jaxmpp.model.derived import with_free_shortage
 from jaxmpp.model.plan import AXES, CARRIED, STAFFING, kinds_of
 from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.results.outcomes import HEDGE_FIGURES, Evaluation, Hedge, Result
-from jaxmpp.results.solution import RESULT_FORMAT, STATUSES, Diagnosis, Solution
+from jaxmpp.results.solution import RESULT_FORMAT, STATUSES, Diagnosis, Revision, Shift, Solution
 
 OPTIONAL = ("overtime", "shortage", *CARRIED)  # a file may leave these out where they are zero
 _PIECE_NUMBERS = 1_000_000
@@ -41,6 +41,7 @@ def pieces(result: Result) -> Iterator[Result]:
             diagnoses={s - start: why for s, why in result.diagnoses.items() if 0 <= s - start < step},
             demand_prices=None if result.demand_prices is None else result.demand_prices[part],
             limit_prices={limit: saving[part] for limit, saving in result.limit_prices.items()},
+            revisions={s - start: own for s, own in result.revisions.items() if 0 <= s - start < step},
         )
 
 
@@ -62,6 +63,7 @@ class Stored:
     hedge: dict[str, Any] | None = None  # the figures at the top of a hedge's file
     weights: Float[np.ndarray, " scenario"] | None = None
     meets_demand: Bool[np.ndarray, " scenario"] | None = None  # only an evaluation has it
+    revisions: dict[int, Revision] = field(default_factory=dict)
     periods: tuple[str, ...] = ()
     made_for_periods: tuple[str, ...] = ()  # those of an evaluation's plan, where they were others
 
@@ -186,6 +188,14 @@ def _read_prices(stored: Stored, problem: Problem, scenario: int, prices: Any) -
         raise InputError("relaxation_prices: is damaged; remove the key, or solve again.") from None
 
 
+def _revision(given: Any) -> Revision:
+    try:
+        changes = tuple(Shift(*(shift[field] for field in Shift._fields)) for shift in given["changes"])
+        return Revision(changes, *(_number(given, key) for key in Revision._fields[1:]))
+    except (KeyError, TypeError):
+        raise InputError("revision: is damaged; remove the key, or solve again.") from None
+
+
 def _read_scenario(stored: Stored, problem: Problem, scenario: int, entry: Mapping[str, Any]) -> None:
     stored.status[scenario] = _status(entry)
     for key in ("cost", "bound", "gap"):
@@ -199,6 +209,8 @@ def _read_scenario(stored: Stored, problem: Problem, scenario: int, entry: Mappi
             table[scenario] = _table(problem, kind, entry.get(kind), kind)
         if "relaxation_prices" in entry:
             _read_prices(stored, problem, scenario, entry["relaxation_prices"])
+        if "revision" in entry:
+            stored.revisions[scenario] = _revision(entry["revision"])
     if entry.get("reason") is not None:
         short, limits = entry.get("shortfall"), entry.get("limits")
         stored.diagnoses[scenario] = Diagnosis(
@@ -208,13 +220,22 @@ def _read_scenario(stored: Stored, problem: Problem, scenario: int, entry: Mappi
         )
 
 
-def read_json(path: Path, problem: Problem) -> Stored:
-    """Only the keys of format 1's first release are needed; keys that are not known are passed over."""
+def read_json(path: Path, variant: str) -> dict[str, Any]:
+    """One result: of a comparison, that of `variant`."""
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON ({error}); give the file that --out wrote.") from None
     check_format(content)
+    if isinstance(results := content.get("variants"), dict) and "scenarios" not in content:
+        if variant not in results:
+            raise InputError(f"is a comparison without a variant {variant!r}; {suggest(variant, results)}")
+        check_format(content := results[variant])
+    return content
+
+
+def stored_from_json(content: Mapping[str, Any], problem: Problem) -> Stored:
+    """Only the keys of format 1's first release are needed; keys that are not known are passed over."""
     entries = content.get("scenarios")
     if not isinstance(entries, list) or not entries or not all(isinstance(entry, dict) for entry in entries):
         raise InputError("scenarios: expected a list with a table for each; give the file that --out wrote.")
@@ -267,6 +288,7 @@ def restore_solution(stored: Stored, problem: Problem) -> Solution:
         diagnoses=stored.diagnoses,
         demand_prices=stored.demand_prices,
         limit_prices=stored.limit_prices,
+        revisions=stored.revisions,
     )
 
 

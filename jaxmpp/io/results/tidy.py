@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.keys import RULE_LIMITS
 from jaxmpp.model.plan import AXES, STAFFING, carriers, decisions_of
+from jaxmpp.results.comparison import Comparison
 from jaxmpp.results.outcomes import HEDGE_FIGURES, Evaluation, Hedge, Result, scenarios_of
 from jaxmpp.results.solution import Solution
 
@@ -138,3 +139,12 @@ def tidy_tables(result: Result) -> dict[str, pa.Table]:
         counted |= {key: np.broadcast_to(limit, counted["amount"].shape) for key, limit in limits.items()}
         tables["rules"] = _long(problem, planned & rules.in_force(problem), {"rule": layout.rules}, counted)
     return tables | ({"hedge": hedge_table(result)} if isinstance(result, Hedge) else {})
+
+
+def joined_tables(comparison: Comparison) -> dict[str, pa.Table]:
+    """The tidy tables of all variants, each row with its variant's name."""
+    parts: dict[str, list[pa.Table]] = {}
+    for variant, result in comparison.variants.items():
+        for name, table in tidy_tables(result).items():
+            parts.setdefault(name, []).append(table.add_column(0, "variant", _text([variant] * len(table))))
+    return {name: pa.concat_tables(tables, promote_options="default") for name, tables in parts.items()}

@@ -10,6 +10,7 @@ from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.model.keys import CONSTANTS, KEYS, SERIES
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.tables import structure
+from jaxmpp.model.tables.dated import Dated, read_dated
 from jaxmpp.model.tables.sections import Tables, entities
 from jaxmpp.model.tables.values import by_name, numbers
 
@@ -97,23 +98,33 @@ def _given(layout: Layout, sections: Mapping[str, Tables], budget: Any) -> dict[
 
 def read_leaves(
     layout: Layout, sections: Mapping[str, Tables], budget: Any, periods: int | None
-) -> dict[str, Values | None]:
-    """Every leaf but the demand. Without `periods`, the first list sets the horizon."""
-    given = _given(layout, sections, budget)
+) -> tuple[dict[str, Values | None], tuple[Dated, ...]]:
+    """Every leaf but the demand; and the values by date, which the leaves do not hold yet.
+
+    Without `periods`, the first list sets the horizon.
+    """
+    given, dated = _given(layout, sections, budget), []
     found: dict[str, list[Values]] = {}
     for leaf, key in KEYS.items():
         if key.optional and all(value is None for _, value in given[leaf]):
             continue
-        found[leaf] = [
-            np.float64(key.default) if value is None else numbers(place, value, leaf in SERIES, **key.allowed)
-            for place, value in given[leaf]
-        ]
-        for (place, _), column in zip(given[leaf], found[leaf], strict=True):
+        found[leaf] = []
+        for entity, (place, value) in enumerate(given[leaf]):
+            if leaf in SERIES and isinstance(value, Mapping):
+                dated.append(read_dated(leaf, entity, place, value))
+                value = None
+            column: Values = (
+                np.float64(key.default)
+                if value is None
+                else numbers(place, value, leaf in SERIES, **key.allowed)
+            )
             if column.ndim and len(column) != (periods := periods or max(len(column), 1)):
                 raise InputError(
                     f"{place}: has {len(column)} entries; give one number, or {periods}, one for each period."
                 )
-    return dict.fromkeys(KEYS) | {
+            found[leaf].append(column)
+    leaves = {
         leaf: _columns(columns, 1)[0] if leaf in CONSTANTS else _columns(columns, periods or 1)
         for leaf, columns in found.items()
     }
+    return dict.fromkeys(KEYS) | leaves, tuple(dated)

@@ -11,14 +11,14 @@ Tables = Mapping[str, Table]
 
 SECTIONS = {"task": "tasks", "worker": "workers", "course": "training", "rule": "rules"}
 _PLAIN_KEYS = {
-    "task": ["demand"],
+    "task": ["demand", "unit"],
     "worker": ["tasks", "max_assign"],
     "course": ["from", "to", "failed_to", "duration", "stages", "in_progress", "output"],
     "phase": ["periods", "name", "output"],
     "rule": [*COUNTED],
 }
 # A key, those of which it needs one, and the fix.
-_NEEDS = {
+NEEDS = {
     "max_start_share": (("from",), "use max_start for new recruits"),
     **dict.fromkeys(("class_cost", "min_class_size"), (("class_size",), "give the seats in a class")),
     **dict.fromkeys(
@@ -36,7 +36,7 @@ def _check_keys(place: str, axis: str, table: Table) -> None:
     for key in table:
         if key not in known:
             raise InputError(f"{place}: unknown key {key!r}; {suggest(key, known)}")
-    for key, (needed, fix) in _NEEDS.items():
+    for key, (needed, fix) in NEEDS.items():
         if key in table and not any(other in table for other in needed):
             raise InputError(f"{place}.{key}: needs `{needed[0]}`; {fix}.")
 

@@ -56,11 +56,15 @@ def _backlog(place: str, task: Table) -> None:
         )
 
 
-def check_slips(sections: Mapping[str, Tables]) -> None:
-    """For tables whose numbers have been read. Traced ones are passed over."""
+def check_slips(sections: Mapping[str, Tables], by_place: Mapping[str, np.ndarray]) -> None:
+    """For tables whose numbers have been read, with their values by date. Traced ones are passed over."""
 
     def concrete(axis: str) -> list[tuple[str, Table]]:
-        return [(place, table) for place, table in entities(sections, axis).items() if not is_traced(table)]
+        tables = (
+            (place, {key: by_place.get(f"{place}.{key}", value) for key, value in table.items()})
+            for place, table in entities(sections, axis).items()
+        )
+        return [(place, table) for place, table in tables if not is_traced(table)]
 
     for place, course in concrete("class"):
         whole_number(f"{place}.class_size", np.asarray(course["class_size"]).item(), "seats", 1)

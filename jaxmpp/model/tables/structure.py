@@ -7,10 +7,10 @@ from jaxmpp.errors import InputError
 from jaxmpp.model.keys import COUNTED, check_size
 from jaxmpp.model.layout import Layout, Phase, Term
 from jaxmpp.model.tables.sections import Table, Tables, entities, phases_of
-from jaxmpp.model.tables.values import by_name, index_of, whole_number
+from jaxmpp.model.tables.values import by_name, index_of, text, whole_number
 
 # Each of these makes time shared by default.
-_FRACTIONS = {
+FRACTIONS = {
     "worker": ("attrition", "max_overtime", "availability"),
     "course": ("attrition", "pass_rate"),
     "phase": ("attrition",),
@@ -55,8 +55,7 @@ def terms(sections: Mapping[str, Tables]) -> Iterator[tuple[Term, str, Any]]:
 def _phases(training: Tables) -> Iterator[Phase]:
     for number, (name, course) in enumerate(training.items()):
         for position, (place, stage) in enumerate(phases_of(name, course).items(), 1):
-            if not isinstance(title := stage.get("name", f"stage {position}"), str):
-                raise InputError(f"{place}.name: expected text, not {title!r:.60}.")
+            title = text(f"{place}.name", stage.get("name", f"stage {position}"))
             own = tuple(key for key in ("wage", "output", "attrition") if key in stage)
             yield Phase(number, title, whole_number(f"{place}.periods", stage.get("periods"), "periods"), own)
 
@@ -68,7 +67,7 @@ def _is_whole(assignment: Any, sections: Mapping[str, Tables]) -> bool:
         isinstance(worker["tasks"], Mapping) for worker in sections["worker"].values()
     ) and not any(
         key in table
-        for axis, keys in _FRACTIONS.items()
+        for axis, keys in FRACTIONS.items()
         for table in entities(sections, axis).values()
         for key in keys
     )

@@ -48,3 +48,9 @@ def whole_number(place: str, value: Any, of: str, least: int = 0) -> int:
         found = "it is missing" if value is None else f"not {value!r:.60}"
         raise InputError(f"{place}: give a whole number of {of}, {least} or more; {found}.")
     return int(value)
+
+
+def text(place: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{place}: expected text, not {value!r:.60}.")
+    return value

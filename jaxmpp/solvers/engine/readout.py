@@ -1,5 +1,6 @@
 """Between the engine's vectors and a planner's terms: plans, prices of demand, and prices of limits."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +31,20 @@ class Prices(NamedTuple):
 
 
 class Readout:
+    """Where numbers differ by scenario, `problem` and `program` are their envelope: see `of`."""
+
     def __init__(
         self, problem: Problem, program: Program, form: Form, reduction: Reduction | None = None
     ) -> None:
         self.problem, self.program, self.form = problem, program, form
-        self.reduction = reduction or reduce_program(problem.layout, program)
+        self._most, self._room = form.upper[:, 0], form.above.room  # they say which limits have a price
+        self.reduction, self._scenarios = reduction or reduce_program(problem.layout, program), problem
+
+    def of(self, scenarios: Problem, form: Form) -> "Readout":
+        """For some scenarios, and the form that has them in its lanes."""
+        own = copy.copy(self)
+        own._scenarios, own.form = scenarios, form
+        return own
 
     def plan(self, x: Float[Values, "scenario column"], fractional: bool = False) -> Plan:
         """The decisions, with folded hires and dismissals read off the dynamics. Shortage is left at zero."""
@@ -46,7 +56,7 @@ class Readout:
             if (column_of[block.span] != GONE).all() and kind not in ("headcount", "classes"):
                 tables[kind] = x[:, column_of[block.indices]]
                 if kind in CARRIED:
-                    limits = block.table(program.lower), block.table(program.upper)
+                    limits = rules.ranges(self._scenarios)[kind][:2]
                     tables[kind] = xp.clip(tables[kind] * output_units(self.problem), *limits)
             elif kind in ("hire", "dismiss"):
                 moves = block.table(program.lower) + larger(net if kind == "hire" else -net, 0)
@@ -70,7 +80,7 @@ class Readout:
     def point(self, plan: Plan, prices: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """A starting point from earlier plans and demand prices, as (scenario, variable) arrays."""
         form, column_of = self.form, self.reduction.column_of
-        whole_vector = np.nan_to_num(self.program.vector(simulate(self.problem, plan)))
+        whole_vector = np.nan_to_num(self.program.vector(simulate(self._scenarios, plan)))
         whole_vector /= self.program.column_unit
         x = np.zeros((len(form.cost), len(whole_vector)))
         x[column_of[column_of != GONE]] = whole_vector.T[column_of != GONE]
@@ -121,19 +131,19 @@ class Readout:
                 continue
             if (at != GONE).all():
                 # Of two limits on a merged column, the tighter has the price.
-                most = form.upper[at, 0] + 1 if kind in ("headcount", "assign") else np.inf
+                most = self._most[at] + 1 if kind in ("headcount", "assign") else np.inf
                 stated = getattr(self.problem, upper_key)
                 own = stated is not None and stated[: block.periods] == upper
                 record(upper_key, block.axis, -reduced[at], free & own & (upper < most), per_unit)
             else:
-                cost = block.table(self.program.cost)[..., None] / form.cost_unit
-                price = (worth if kind == "hire" else -worth) - cost
+                sign, slack = (1, form.below) if kind == "hire" else (-1, form.above)
+                price = sign * worth - table(form.rows.dynamics, slack.price[form.rows.dynamics.span])
                 record(upper_key, block.axis, price, np.isfinite(upper))
             if lower_key is not None:
                 record(lower_key, block.axis, reduced[at], free & (lower > 0), per_unit)
         for key, block in form.rows._asdict().items():
             if key not in ("dynamics", "balance", "demand", "rounding_cut") and block.entities:
-                limited = np.isfinite(table(block, form.above.room[block.span])[..., 0])
+                limited = np.isfinite(table(block, self._room[block.span])[..., 0])
                 price, unit = table(block, y[block.span]), table(block, form.row_scale[block.span])
                 record(key, block.axis, price, limited, unit)
         if pairs is not None:

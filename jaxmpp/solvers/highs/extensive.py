@@ -5,19 +5,25 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmpp.model.arrays import add_up
+from jaxmpp.model import Problem
+from jaxmpp.model.arrays import add_up, extreme
 from jaxmpp.model.program import Program
 
 
 def extensive_form(
     program: Program,
-    demand: Float[np.ndarray, "scenario period task"],
+    problem: Problem,
     commit: int,
     probability: Float[np.ndarray, " scenario"],
     level: float,
 ) -> tuple[Program, Int[np.ndarray, "scenario column"]]:
     """The joint program, demand included, and where each scenario's columns lie in it."""
-    count, width, height = len(demand), len(program.cost), len(program.rhs)
+    count, width, height = len(problem.demand), len(program.cost), len(program.rhs)
+    programs = [program.for_scenario(problem, scenario) for scenario in range(count)]
+
+    def each(field: str) -> np.ndarray:
+        return np.stack([getattr(own, field) for own in programs])
+
     copies = np.arange(count)[:, None]
     used, columns = np.unique(
         np.arange(width) + width * copies * ~program.committed(commit), return_inverse=True
@@ -29,12 +35,13 @@ def extensive_form(
         rows={},
         row=(program.row + height * copies).ravel(),
         column=columns[:, program.column].ravel(),
-        value=np.tile(program.value, count),
-        rhs=np.concatenate([program.rhs_for(scenario) for scenario in demand]),
+        value=each("value").ravel(),
+        rhs=each("rhs").ravel(),
         equality=np.tile(program.equality, count),
-        cost=add_up(columns.ravel(), np.outer(probability, program.cost).ravel(), len(used)),
-        lower=program.lower[original],
-        upper=program.upper[original],
+        cost=add_up(columns.ravel(), (probability[:, None] * each("cost")).ravel(), len(used)),
+        offset=probability @ each("offset"),
+        lower=extreme("max", columns.ravel(), each("lower").ravel(), len(used), 0),
+        upper=extreme("min", columns.ravel(), each("upper").ravel(), len(used), np.inf),
         whole=program.whole[original],
         row_unit=np.tile(program.row_unit, count),
         column_unit=program.column_unit[original],
@@ -48,8 +55,8 @@ def extensive_form(
         joint,
         row=np.append(joint.row, np.broadcast_to(len(joint.rhs) + copies, terms.shape)),
         column=np.append(joint.column, terms),
-        value=np.append(joint.value, np.tile([*program.cost, -1, -1], count)),
-        rhs=np.append(joint.rhs, np.full(count, -program.offset)),
+        value=np.append(joint.value, np.pad(each("cost"), ((0, 0), (0, 2)), constant_values=-1)),
+        rhs=np.append(joint.rhs, -each("offset")),
         equality=np.pad(joint.equality, (0, count)),
         cost=np.concatenate([0 * joint.cost, [1], probability / (1 - level)]),
         offset=0.0,

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from math import inf
 from threading import Semaphore
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxmpp.model import Problem
 from jaxmpp.model.program import Program
 from jaxmpp.solvers.highs.solver import Found, solve
 from jaxmpp.solvers.options import Options, cores
@@ -38,16 +38,15 @@ class Fallback:
         self._credit, self._widest_in_vain = SECONDS_EACH / 2, 0.0
 
     def solve(
-        self, program: Program, demand: np.ndarray, starts: Sequence[Incumbent | None] = ()
+        self, program: Program, scenarios: Problem, starts: Sequence[Incumbent | None] = ()
     ) -> list[Found]:
         """Each scenario on its own, one to a core, in the order given."""
-        return self._on_own_threads(
-            lambda needed, start: self._run(
-                replace(program, rhs=program.rhs_for(needed)), start, SECONDS_EACH
-            ),
-            demand,
-            starts or [None] * len(demand),
-        )
+
+        def run(scenario: int, start: Incumbent | None) -> Found:
+            return self._run(program.for_scenario(scenarios, scenario), start, SECONDS_EACH)
+
+        count = len(scenarios.demand)
+        return self._on_own_threads(run, range(count), starts or [None] * count)
 
     def solve_whole(self, program: Program, start: Incumbent | None) -> Found:
         """One program that already holds its demand."""

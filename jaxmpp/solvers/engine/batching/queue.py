@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.solvers.engine.batching.search import Effort, Search, begin, next_round, restarted
+from jaxmpp.solvers.engine.form.lanes import Own, in_lanes, with_own
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Point
 from jaxmpp.solvers.engine.whole.feasibility_pump import PumpSettings
@@ -25,6 +26,7 @@ class Queue(NamedTuple):
     demand: Float[Values, "scenario demand"]
     count: Int[Values, ""]
     start: tuple[Float[Values, "scenario column"], Float[Values, "scenario row"]] | None = None
+    own: Own = ()  # of the form
 
 
 class Results(NamedTuple):
@@ -67,17 +69,19 @@ def handed_in(search: Search) -> Results:
     return Results(search.best.x.mT, search.best.y.mT, counters.cost, counters.ceiling, counters.rounds)
 
 
-def _fill(form: Form, queue: Queue, progress: Progress) -> Progress:
+def _fill(form: Form, queue: Queue, progress: Progress) -> tuple[Form, Progress]:
+    """Gives idle lanes their next scenarios. The form is that of the scenarios now in the lanes."""
     idle = progress.slot >= queue.count
     slot = jnp.where(idle, progress.taken + jnp.cumsum(idle, dtype=jnp.int32) - 1, progress.slot)
 
     def loaded(values: Array) -> Array:
         return values.at[slot].get(mode="clip").T
 
+    form = with_own(form, queue.own, lambda values: in_lanes(values.at[slot].get(mode="clip")))
     start = None if queue.start is None else Point(*map(loaded, queue.start))
     fresh = begin(form, form.rhs_for(loaded(queue.demand)), start)
     taken = jnp.minimum(progress.taken + idle.sum(dtype=jnp.int32), queue.count)
-    return Progress(restarted(progress.search, fresh, idle), slot, taken, progress.results)
+    return form, Progress(restarted(progress.search, fresh, idle), slot, taken, progress.results)
 
 
 def advance(
@@ -88,8 +92,8 @@ def advance(
 
     def one_round(carry: tuple[Array, Progress]) -> tuple[Array, Progress]:
         spent, progress = carry
-        search, slot, taken, results = _fill(job.form, queue, progress)
-        search, finished = next_round(*job, search)
+        form, (search, slot, taken, results) = _fill(job.form, queue, progress)
+        search, finished = next_round(form, job.settings, job.effort, search)
         finished |= last
         place = jnp.where(finished & (slot < queue.count), slot, capacity)
         found = handed_in(search)

@@ -21,6 +21,7 @@ from jaxmpp.solvers.engine.batching.queue import (
     handed_in,
     is_busy,
 )
+from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import round_steps
 from jaxmpp.solvers.options import Options
@@ -73,6 +74,7 @@ class Runner:
         options: Options,
         start: tuple | None = None,
         watch: Callable[[Results], None] | None = None,
+        own: Own = (),
     ) -> Results:
         """Up to `capacity` scenarios. One slice is run even if the time is up, to have some answer.
 
@@ -83,15 +85,17 @@ class Runner:
         shard, slot = np.arange(count) % devices, np.arange(count) // devices
 
         def dealt(values: np.ndarray) -> np.ndarray:
-            shards = np.zeros((devices, self.tile.capacity, values.shape[1]), self.dtype)
-            shards[shard, slot] = values
+            dtype = self.dtype if values.dtype.kind == "f" else values.dtype
+            shards = np.zeros((devices, self.tile.capacity, *values.shape[1:]), dtype)
+            with np.errstate(over="ignore"):
+                shards[shard, slot] = values
             return shards
 
         def gathered(results: Results) -> Results:
             return Results(*(np.asarray(leaf)[shard, slot].astype(np.float64) for leaf in results))
 
         counts = np.bincount(shard, minlength=devices).astype(np.int32)
-        queue = Queue(dealt(demand), counts, None if start is None else (dealt(start[0]), dealt(start[1])))
+        queue = Queue(dealt(demand), counts, *jax.tree.map(dealt, (start, own)))
         with jax.enable_x64(self.dtype is np.float64):
             placed, progress = jax.device_put(queue, self._dealing), self._blank()
             loop, busy = self._loop(placed, progress), True

@@ -99,6 +99,11 @@ def tile(form: Form, scenarios: int, platform: str = "cpu", memory: int | None =
     return Tile(min(lanes, needed), min(4 * lanes, needed))
 
 
+def derived_at_once(form: Form) -> int:
+    """Scenarios whose own numbers are worked out in one call."""
+    return _power_of_two(50_000 / (len(form.cost) + len(form.rhs)), 2, 256)
+
+
 def device_tile(form: Form, scenarios: int, device: Any) -> Tile:
     return tile(form, scenarios, device.platform, (device.memory_stats() or {}).get("bytes_limit"))
 

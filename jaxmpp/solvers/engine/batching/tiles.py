@@ -1,6 +1,7 @@
 """Runs the local search's cycles on tiles of scenarios, regrouping those that go on after each cycle."""
 
 from collections.abc import Callable
+from operator import itemgetter
 
 import jax
 import numpy as np
@@ -9,12 +10,13 @@ from jaxtyping import Float, Int
 
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.compiling import compiled, placed
+from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.local_search import strategy
 from jaxmpp.solvers.engine.local_search.cycle import Start, cycle
 from jaxmpp.solvers.engine.local_search.job import Found, SearchJob
 from jaxmpp.solvers.options import Options
 
-_DEALT = False, False, True, True
+_DEALT = False, False, True, True, True
 
 
 class TileSearch:
@@ -31,7 +33,7 @@ class TileSearch:
         return TileSearch(self.job, Mesh(self._mesh.devices[:1], self._mesh.axis_names), 1)
 
     def _cycle(
-        self, number: int, seed: int, commit: int | None, *tile: Start | Found
+        self, number: int, seed: int, commit: int | None, *tile: Start | Found | Own
     ) -> tuple[Found, np.ndarray]:
         schedule = strategy.schedule(self.job, np.int32(number), seed % strategy.SEEDS)
         schedule = schedule._replace(commit=None if commit is None else np.int32(commit))
@@ -52,6 +54,7 @@ class TileSearch:
         options: Options,
         watch: Callable[[Found, np.ndarray], object] | None = None,
         cycles: int = strategy.MOST_CYCLES,
+        own: Own = (),
     ) -> tuple[Found, Int[np.ndarray, " scenario"]]:
         """Each scenario's best plan, and the moves tried. The first cycle is run even if the time is up."""
         best, count = jax.tree.map(np.array, best), len(bound)
@@ -61,12 +64,12 @@ class TileSearch:
             for first in range(0, len(rows), self._lanes):
                 if options.seconds_left == 0 and (number or first):
                     break
-                own = rows[first : first + self._lanes]
-                tile = jax.tree.map(lambda leaf, own=own: leaf[np.resize(own, self._lanes)], (start, best))
+                taken = rows[first : first + self._lanes]
+                tile = jax.tree.map(itemgetter(np.resize(taken, self._lanes)), (start, best, own))
                 found, tried = self._cycle(number, options.seed, None, *tile)
                 for kept, new in zip(best, found, strict=True):
-                    kept[own] = new[: len(own)]
-                moves[own] += tried[: len(own)]
+                    kept[taken] = new[: len(taken)]
+                moves[taken] += tried[: len(taken)]
             if watch:
                 watch(best, moves)
             idle = strategy.idle_cycles(self.job, idle, before, best.cost, bound)
@@ -76,11 +79,13 @@ class TileSearch:
                 break
         return best, moves
 
-    def run_together(self, start: Start, best: Found, bound: float, commit: int, options: Options) -> Found:
+    def run_together(
+        self, start: Start, best: Found, own: Own, bound: float, commit: int, options: Options
+    ) -> Found:
         """A hedge's scenarios as one tile, with the decisions of `commit` periods the same in all."""
         idle, cost = np.int64(0), np.float64(np.inf)
         for number in range(strategy.MOST_CYCLES):
-            best = self._cycle(number, options.seed, commit, start, best)[0]
+            best = self._cycle(number, options.seed, commit, start, best, own)[0]
             before, cost = cost, start.weight @ best.cost
             idle = strategy.idle_cycles(self.job, idle, before, cost, bound)
             if not (options.seconds_left and strategy.goes_on(self.job, idle, cost, bound, options.gap)):

@@ -1,5 +1,6 @@
 """Arithmetic on (variable, lane) arrays, in forms that compile well. A SIMD lane holds one scenario."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -15,6 +16,26 @@ from jaxmpp.model.program import Block
 # The name of the `vmap` axis, where code is written for one scenario.
 SCENARIOS = "scenarios"
 _LONGEST_CHAIN = 32
+
+# Each leaf of a tree with scenarios first, or None where they share it. Empty if they share all.
+Own = tuple[Values | None, ...]
+
+
+def with_own(tree: Any, own: Own, placed: Callable[[Values], Values] = lambda values: values) -> Any:
+    if not own:
+        return tree
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(
+        structure, [old if new is None else placed(new) for old, new in zip(leaves, own, strict=True)]
+    )
+
+
+def in_lanes(values: Values) -> Values:
+    """From scenarios first to scenarios along the last axis, which a form's arrays keep free for them."""
+    if values.ndim == 1:
+        return values
+    lanes = namespace(values).moveaxis(values[..., 0], 0, -1)
+    return np.ascontiguousarray(lanes) if isinstance(lanes, np.ndarray) else stored(lanes)
 
 
 # `maximum` and `minimum` propagate NaN, which takes four CPU instructions where these take one.

@@ -84,8 +84,13 @@ def with_rounding_cuts(reduction: Reduction) -> Reduction:
     return reduction._replace(rows=rows._replace(rounding_cut=rows.demand._replace(start=rows.budget.stop)))
 
 
-def reduce_program(layout: Layout, program: Program, like: Reduction | None = None) -> Reduction:
-    """With `like`, it has that reduction's shape, so that the two share compiled code."""
+def reduce_program(
+    layout: Layout, program: Program, like: Reduction | None = None, folds: bool = True
+) -> Reduction:
+    """With `like`, it has that reduction's shape, so that the two share compiled code.
+
+    Without `folds`, hires and dismissals keep their columns unless they are ruled out.
+    """
     stated = {key: _limited(program, block) for key, block in program.rows.items() if limits_staffing(key)}
     limited = like.limited if like else stated
     owner = np.array([worker for worker, _ in layout.skills])
@@ -96,7 +101,7 @@ def reduce_program(layout: Layout, program: Program, like: Reduction | None = No
     for kind in ("hire", "dismiss"):
         span = program.columns[kind].span
         ruled_out = not is_traced(program.upper) and not program.upper[span].any()
-        alone = (appearances[span] == 1).all() and not layout.rules
+        alone = folds and (appearances[span] == 1).all() and not layout.rules
         if not getattr(like.columns, kind).entities if like else ruled_out or alone:
             kept[kind] = np.arange(0)
     columns, column_of = _renumber(program.columns, Columns._fields, kept)

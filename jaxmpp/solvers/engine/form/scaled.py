@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -45,6 +46,7 @@ class Form(eqx.Module):
     """Minimise `cost @ x + offset` plus the price of each row's miss `matrix @ x - rhs`, within its room.
 
     Costs are in units of `cost_unit`, a typical wage, and rows are scaled so that none outweighs another.
+    An array that differs by scenario has lanes in place of its last axis of one.
     """
 
     matrix: Matrix
@@ -236,7 +238,7 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
         pairs=pair_up(reduction.rows.demand, cut_rows, *above) if cut_rows.size else None,
         cost_unit=cost_unit,
         staffing=constant(build_staffing(problem, program, reduction, ruled, scale)),
-        classes=classes,
+        classes=jax.tree.map(lambda values: values[..., None], classes),
         columns=reduction.columns,
         rows=reduction.rows,
         relaxed=relaxed,

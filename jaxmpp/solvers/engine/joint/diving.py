@@ -28,7 +28,7 @@ def _branch(joint: JointRounds, job: Job, point: Point, cutoff: float) -> tuple[
 def dive(joint: JointRounds) -> Plan:
     """It tightens the limits for good, so `joint` proves nothing afterwards."""
     job, point = joint.job, joint.relaxed
-    branching = (joint.sharing.columns & joint.engine.form.whole)[:, 0]
+    branching = (joint.sharing.columns & joint.form.whole)[:, 0]
     for _ in range(_MOST_BRANCHES):
         x = np.asarray(point.x)[:, 0]
         column = np.argmax(fraction := abs(x - np.rint(x)) * branching)

@@ -1,9 +1,10 @@
 """Rounds of the iteration on a hedge.
 
 A shared variable keeps one value in every lane, because it steps along the weighted mean of its
-lanes' gradients. Headcounts are shared too, since demand has no part in the dynamics.
+lanes' gradients. Headcounts are shared too, unless attrition or leavers differ by scenario.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.queue import Job
 from jaxmpp.solvers.engine.batching.search import begin
-from jaxmpp.solvers.engine.engine import Engine
+from jaxmpp.solvers.engine.engine import Engine, shares_headcount
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.joint.risk import Risk
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
@@ -36,7 +37,7 @@ _LEAST_LANES = 16
 
 class Sharing(NamedTuple):
     columns: Bool[Values, "column 1"]
-    periods: Bool[Values, "decision 1 1"]  # those whose outcome, the next headcount, is shared
+    periods: Bool[Values, " decision"]  # those that are committed
     weights: Float[Values, " lane"]
 
     def mean(self, values: Values) -> Values:
@@ -45,8 +46,17 @@ class Sharing(NamedTuple):
     def pool(self, values: Float[Values, "column lane"]) -> Float[Values, "column lane"]:
         return namespace(values).where(self.columns, self.mean(values), values)
 
-    def widest(self, headcount: Float[Array, "decision worker lane"]) -> Float[Array, "decision worker lane"]:
-        return jnp.where(self.periods, headcount.max(-1, keepdims=True), headcount)
+    def as_one(self, form: Form) -> Form:
+        """A shared variable takes the same steps in every lane, and keeps the limits of all."""
+
+        def tightest(values: Values, least: bool = True) -> Values:
+            if values.shape[-1] == 1:
+                return values
+            agreed = values.min(-1, keepdims=True) if least else values.max(-1, keepdims=True)
+            return namespace(values).where(self.columns, agreed, values)
+
+        limits = {"lower": tightest(form.lower, least=False), "upper": tightest(form.upper)}
+        return replace(form, column_step=tightest(form.column_step), **limits)
 
 
 class _Round(NamedTuple):
@@ -68,15 +78,14 @@ def _joint_round(
     pulls: Array,
     count: Array,
 ) -> _Round:
-    # Shared variables must take the same steps in every lane.
-    form = rescaled(job.form.for_lanes(rhs), abs(point.y).max(-1, keepdims=True))
+    form = sharing.as_one(rescaled(job.form.for_lanes(rhs), abs(point.y).max(-1, keepdims=True)))
     after = pulled_round(form, pump, point, rhs, penalty, sharing.pool)
     y = sharpen(form, *after, sharing.pool)
     bound = certify(form, y, rhs, sharing.pool, sharing.mean, safe=False)
     plans, cost, at_rest = after.x, jnp.full_like(bound, jnp.inf), bound > 0
     if not form.relaxation_only:
         rounded = candidate(
-            form, job.settings, pump, after.x, rhs, count, jnp.zeros_like(count), sharing.widest
+            form, job.settings, pump, after.x, rhs, count, jnp.zeros_like(count), sharing.periods
         )
         pump, at_rest = tighten(form, job.settings, pump, after.x, rounded, count, pulls)
         plans, cost = rounded.plan, rounded.cost
@@ -85,35 +94,33 @@ def _joint_round(
     return _Round(after, pump, penalty, Point(plans, y), tuple(figures))
 
 
-def _sharing(form: Form, commit: int, weights: np.ndarray) -> Sharing:
+def _sharing(form: Form, commit: int, headcounts: bool, weights: np.ndarray) -> Sharing:
     shared, columns = np.zeros((len(form.cost), 1), bool), form.columns
     for block in (columns.hire, columns.dismiss, columns.train):
         shared[block.indices[:commit]] = True
-    shared[columns.headcount.indices[: commit + 1]] = True
-    return Sharing(shared, np.arange(form.rows.dynamics.periods)[:, None, None] < commit, weights)
+    shared[columns.headcount.indices[: commit * headcounts + 1]] = True
+    return Sharing(shared, np.arange(form.rows.dynamics.periods) < commit, weights)
 
 
 class JointRounds:
     """Keeps the relaxation, the best bound and the best plans. Its long rounds are steered from Python."""
 
-    def __init__(
-        self, engine: Engine, demand: Float[np.ndarray, "scenario period task"], commit: int, risk: Risk
-    ) -> None:
-        self.engine, self.risk, self.count = engine, risk, len(demand)
-        form, dtype = engine.form, engine.runner.dtype
+    def __init__(self, engine: Engine, commit: int, risk: Risk) -> None:
+        self.engine, self.commit, self.risk, self.count = engine, commit, risk, len(risk.probability)
         # Copies of the first scenario, of no weight, fill the last vector register.
-        self.lanes = -(-self.count // _LEAST_LANES) * _LEAST_LANES
-        self.demand, self.commit = (
-            demand[np.arange(self.lanes) * (np.arange(self.lanes) < self.count)],
-            commit,
+        self.lanes, dtype = -(-self.count // _LEAST_LANES) * _LEAST_LANES, engine.runner.dtype
+        self.batch = engine.batch(
+            engine.problem.subset(np.arange(self.lanes) * (np.arange(self.lanes) < self.count))
         )
-        self._rhs = form.rhs_for(self.demand.reshape(self.lanes, -1).T)
-        self.sharing = _sharing(form, commit, self._padded(risk.probability))
+        form, weights = self.batch.readout.form, self._padded(risk.probability)
+        self.sharing = _sharing(form, commit, shares_headcount(engine.problem), weights)
+        self.form = form = self.sharing.as_one(form)
+        self._rhs = form.rhs_for(self.batch.problem.demand.reshape(self.lanes, -1).T)
         self._cast = partial(sizing.cast, dtype=dtype)
         start = begin(form, self._rhs, None)
         with jax.enable_x64(dtype is np.float64):
             self.job, self._device_rhs, self.relaxed, self.idle = jax.device_put(
-                self._cast((engine.job, self._rhs, start.point, start.pump))
+                self._cast((engine.job._replace(form=form), self._rhs, start.point, start.pump))
             )
         self.penalty = self._least_penalty = 2 * float(start.counters.least_penalty.mean())
         # A scenario whose demand must be met keeps some weight, or nothing would carry its prices.
@@ -172,11 +179,11 @@ class JointRounds:
 
     def plan(self, point: Point) -> Plan:
         """The first scenario's, in fractions."""
-        return self.engine.readout.plan(np.asarray(point.x, np.float64).T[:1], fractional=True)[0]
+        return self.batch.readout.plan(np.asarray(point.x, np.float64).T, fractional=True)[0]
 
     def proven(self) -> tuple[float, float]:
         """The best bound, worked out again in float64, and `Form.forgiven` for it."""
-        form, (y, sharing) = self.engine.form.for_lanes(self._rhs), self.proof
+        form, (y, sharing) = self.form.for_lanes(self._rhs), self.proof
         exact = np.asarray(y, np.float64)
         bound = certify(form, exact, self._rhs, sharing.pool, sharing.mean)
         return float(bound[0] * form.cost_unit), float(sharing.mean(form.forgiven(exact))[0])

@@ -39,26 +39,26 @@ def _pump(joint: JointRounds, gap: float) -> Plan:
         before = joint.objective
         if not joint.relax(gap, gap * 0.5 ** min(attempts + 1, 3)):
             break
-        if not joint.engine.form.relaxed:
+        if not joint.form.relaxed:
             _pull(joint, gap)
         attempts += 1
         failures = 0 if joint.objective < before * (1 - gap / 10) else failures + 1
-    return joint.engine.readout.plan(np.asarray(joint.plans, np.float64).T)
+    return joint.batch.readout.plan(np.asarray(joint.plans, np.float64).T)
 
 
 def _anneal(joint: JointRounds, tiles: TileSearch, gap: float) -> Plan:
-    engine = joint.engine
+    engine, (scenarios, readout, _, own) = joint.engine, joint.batch
     possible = any(
         joint.relax(gap, 2 * gap) and joint.ceiling < 1.01 * joint.bound for _ in range(_PATIENCE + 1)
     )
     x, y = np.asarray(joint.relaxed.x, np.float64), np.asarray(joint.proof[0], np.float64)
     x, zeros = np.where(joint.sharing.columns, x[:, :1], x), np.zeros(joint.lanes)
-    start, best, _ = engine.readout.start(joint.demand, Results(x.T, y.T, zeros, zeros, zeros), zeros, 0)
+    start, best, _ = readout.start(scenarios.demand, Results(x.T, y.T, zeros, zeros, zeros), zeros, 0)
     # The copies move as the first scenario does, and share its weight.
     weight, copies = joint.sharing.weights.copy(), [0, *range(joint.count, joint.lanes)]
     weight[copies] = weight[0] / len(copies)
     bound = joint.bound if possible else np.inf
-    found = tiles.run_together(start._replace(weight=weight), best, bound, joint.commit, engine.options)
+    found = tiles.run_together(start._replace(weight=weight), best, own, bound, joint.commit, engine.options)
     return found.plan(engine.problem)
 
 

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmpp.model.arrays import Values
-from jaxmpp.solvers.engine.form.lanes import SCENARIOS, choose, in_float32
+from jaxmpp.solvers.engine.form.lanes import SCENARIOS, Own, choose, in_float32, with_own
 from jaxmpp.solvers.engine.local_search import moves
 from jaxmpp.solvers.engine.local_search.annealing import Landscape, Standing, Walk, anneal, padded
 from jaxmpp.solvers.engine.local_search.cutting_planes import Cuts, no_cuts, with_prices
@@ -110,6 +110,17 @@ def _blocks(
     return walk.plan if walk.lowest is None else walk.lowest[1]
 
 
+def _within_all_limits(job: SearchJob, schedule: Schedule) -> SearchJob:
+    """A committed decision keeps the limits of every scenario."""
+    if schedule.commit is None:
+        return job
+    lower, upper = job.effects.lower, job.effects.upper
+    committed = jnp.arange(lower.shape[1]) < schedule.commit
+    lower = jnp.where(committed, lax.pmax(lower, SCENARIOS), lower)
+    upper = jnp.where(committed, lax.pmin(upper, SCENARIOS), upper)
+    return job._replace(effects=job.effects._replace(lower=lower, upper=upper))
+
+
 def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tuple[Found, Int[Array, ""]]:
     sharing, effects = job.sharing, in_float32(job.effects)
     prices, room = (
@@ -120,7 +131,7 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
 
     def rounded() -> Array:
         fresh = round_running_totals(
-            job.problem, job.effects, job.head_limits, start.decisions, start.headcount
+            job.problem, job.effects, job.head_limits, start.decisions, start.headcount, schedule.commit
         )
         return jnp.where(jnp.isnan(best.decisions), fresh, best.decisions)
 
@@ -171,7 +182,11 @@ def _cycle(job: SearchJob, schedule: Schedule, start: Start, best: Found) -> tup
 
 
 def cycle(
-    job: SearchJob, schedule: Schedule, start: Start, best: Found
+    job: SearchJob, schedule: Schedule, start: Start, best: Found, own: Own = ()
 ) -> tuple[Found, Int[Array, " scenario"]]:
     """Goes on from the `best` decisions, or from a rounding where they are NaN. Counts the moves too."""
-    return jax.vmap(_cycle, (None, None, 0, 0), axis_name=SCENARIOS)(job, schedule, start, best)
+
+    def of_scenario(start: Start, best: Found, own: Own) -> tuple[Found, Int[Array, ""]]:
+        return _cycle(_within_all_limits(with_own(job, own), schedule), schedule, start, best)
+
+    return jax.vmap(of_scenario, axis_name=SCENARIOS)(start, best, own)

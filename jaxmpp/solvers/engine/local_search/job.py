@@ -70,7 +70,7 @@ def build_job(problem: Problem, program: Program, reduction: Reduction) -> Searc
     most = assignable(problem)
     places = xp.where(xp.isinf(most) @ owns > 0, xp.inf, finite_or_zero(most) @ owns)
     return SearchJob(
-        problem=anonymous(problem),
+        problem=anonymous(problem).replace(shortage_cost=None),
         sharing=sharing,
         effects=build_effects(problem, program, stated),
         partners=find_partners(problem),

@@ -1,15 +1,18 @@
 """Rounds a fractional plan in time order, carrying each remainder forward (sum-up rounding)."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import route
 from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.keys import SLIVER
 from jaxmpp.model.rules import share_limit
+from jaxmpp.solvers.engine.form.lanes import SCENARIOS
 from jaxmpp.solvers.engine.local_search.effects import Effects
 
 _AT_LIMIT = 0.05  # people; the relaxation is not exact
@@ -36,18 +39,27 @@ def round_running_totals(
     head_limits: tuple[Float[Array, "period worker"], Float[Array, "period worker"]],
     relaxed: Float[Array, "control decision"],
     headcount: Float[Array, "period worker"],
+    commit: Int[Array, ""] | None = None,
 ) -> Float[Array, "control decision"]:
     """Starts follow their running totals, and hires and dismissals the relaxed `headcount`.
 
     Each is cut to its limit, its share and the people who are there. A hire or dismissal that the
     relaxation leaves at a limit stays there, since moving it has a reduced cost and moving others has none.
+    In a hedge, the periods before `commit` take the fewest starts and the most hires of any scenario.
     """
     layout, workers, stand_ins = problem.layout, len(problem.workers), _stand_ins(problem)
     origin = layout.course_origin
     earlier = np.triu(origin @ origin.T, 1)  # courses that draw on the same type first
 
     def period(carry: tuple[State, Array], now: tuple) -> tuple[tuple[State, Array], Array]:
-        (state, owed), (decisions, (wanted, least, most), (attrition, leavers, *shares), classes) = carry, now
+        (state, owed), (decisions, (wanted, least, most), (attrition, leavers, *shares), classes, t) = (
+            carry,
+            now,
+        )
+
+        def agreed(values: Array, among: Callable) -> Array:
+            return values if commit is None else jnp.where(t < commit, among(values, SCENARIOS), values)
+
         lower, upper, relaxed = (Moves(*jnp.split(row, [workers, 2 * workers])) for row in decisions)
         fixed, owed = lower._replace(attrition=attrition, leavers=leavers), owed + relaxed.train
 
@@ -61,7 +73,7 @@ def round_running_totals(
         unaided = step(problem, state, fixed._replace(hire=most_hires, train=train)).headcount
         lacking = route(jnp.maximum(jnp.ceil(least - unaided - SLIVER), 0), origin.T)
         train -= jnp.clip(lacking - route(train - lower.train, earlier), 0, train - lower.train)
-        train = train if classes is None else classes.allowed(train)[0]
+        train = agreed(train if classes is None else classes.allowed(train)[0], jax.lax.pmin)
 
         dismissals = jnp.maximum(_within_share(upper.dismiss, state.headcount, shares[0]) - lower.dismiss, 0)
         state, hires = step(problem, state, fixed._replace(train=train)), upper.hire - lower.hire
@@ -72,6 +84,7 @@ def round_running_totals(
         net = jnp.clip(jnp.floor(aim + 0.5 - state.headcount), usual_least, usual_most)
         net = jnp.minimum(net, jnp.floor(most - state.headcount + SLIVER))
         net = jnp.clip(jnp.maximum(net, jnp.ceil(least - state.headcount - SLIVER)), -dismissals, hires)
+        net = agreed(net, jax.lax.pmax)
 
         # Starts that were missed are made up only while their people still wait in the type that they leave.
         waiting = route(jnp.maximum(state.headcount + net - wanted, 0), origin.T)
@@ -85,6 +98,7 @@ def round_running_totals(
         [table[1:] for table in (headcount, *head_limits)],
         jax.tree.map(lambda table: table[:-1], series),
         jax.tree.map(lambda table: table[2 * workers :].T, effects.classes),
+        jnp.arange(problem.periods - 1),
     )
     start = State(problem.initial, problem.in_progress), jnp.zeros(len(problem.courses), relaxed.dtype)
     return jax.lax.scan(period, start, by_period)[1].T

@@ -1,6 +1,5 @@
 """What a point costs, and how far it is from keeping the rules."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -25,11 +24,7 @@ def _empty_seats(form: Form, x: Array, rhs: Array) -> tuple[Array | float, Array
     """What part-filled classes add to the cost, and the right-hand side with that taken off the budget."""
     if form.classes is None:
         return 0.0, rhs
-    classes, train, budget = (
-        jax.tree.map(lambda a: a[..., None], form.classes),
-        form.columns.train,
-        form.rows.budget,
-    )
+    classes, train, budget = form.classes, form.columns.train, form.rows.budget
     unfilled = classes.unfilled(table(train, x[train.span]))
     if budget.size:
         span = slice(budget.start, budget.stop - 1)

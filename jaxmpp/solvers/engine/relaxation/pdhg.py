@@ -132,20 +132,20 @@ def iterate(
 def first_point(form: Form, rhs: Float[Values, "row lane"]) -> Point:
     """The initial workforce, spread over its tasks; or nobody, which is quicker for the paper's model."""
     xp, heads, staffing = namespace(form, rhs), form.columns.headcount, form.staffing
-    x = xp.zeros_like(form.cost)
-    present = xp.tile(form.lower[heads.start : heads.start + heads.entities], (heads.periods, 1))
-    present = present * (form.relaxation_only | (staffing.stiffness > _STIFF))
+    x = xp.zeros_like(form.cost[:, :1])
+    present = xp.tile(form.lower[heads.start : heads.start + heads.entities, :1], (heads.periods, 1))
     tasks = staffing.team @ xp.ones_like(x[form.columns.assign.span])
     assign = staffing.member @ (staffing.splitter @ present / tasks)
     x = xp.concatenate([x[: heads.start], present, assign, x[form.columns.assign.stop :]])
-    return Point(xp.repeat(x, rhs.shape[1], 1).astype(rhs.dtype), xp.zeros_like(rhs))
+    x = xp.repeat(x, rhs.shape[1], 1) * (form.relaxation_only | (staffing.stiffness > _STIFF))
+    return Point(x.astype(rhs.dtype), xp.zeros_like(rhs))
 
 
 def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
     """A price is about one wage and a variable about one team, so the penalty starts near their ratio."""
     demand, heads = form.rows.demand, form.columns.headcount
     needed = total(abs(rhs[demand.span])) / demand.size
-    present = form.lower[heads.start : heads.start + heads.entities].sum() / demand.entities
+    present = form.lower[heads.start : heads.start + heads.entities].sum(0) / demand.entities
     return 4 / larger(larger(needed, present), 4)
 
 

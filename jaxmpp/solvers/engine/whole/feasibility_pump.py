@@ -11,7 +11,7 @@ from jaxmpp.solvers.engine.form.lanes import clip, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.appraisal import appraise
 from jaxmpp.solvers.engine.relaxation.pdhg import Point, Pool, Pull, iterate, unpooled
-from jaxmpp.solvers.engine.whole.rounding import round_plan
+from jaxmpp.solvers.engine.whole.rounding import Committed, round_plan
 from jaxmpp.solvers.engine.whole.variance import excess_variance
 
 Count = Float[Array, " lane"]
@@ -110,12 +110,12 @@ def candidate(
     rhs: Array,
     count: Count,
     failures: Count,
-    widest: Pool = unpooled,
+    committed: Committed = None,
 ) -> Candidate:
     """Rounds x at the thresholds of draw `count`."""
     scatter = _SCATTER * jnp.minimum(failures, 4) * settings.by_variable.draw(count)
     threshold = clip(0.5 + _SPREAD * settings.by_entity.draw(count) + scatter + pump.nudge, 1e-5, 1 - 1e-5)
-    target, plan = round_plan(form, x, rhs, threshold, widest)
+    target, plan = round_plan(form, x, rhs, threshold, committed)
     return Candidate(target, plan, *appraise(form, plan, rhs))
 
 

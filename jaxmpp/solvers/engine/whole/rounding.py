@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model.arrays import scan
 from jaxmpp.model.keys import SLIVER
@@ -13,11 +12,11 @@ from jaxmpp.model.program import Block
 from jaxmpp.model.rules import share_limit
 from jaxmpp.solvers.engine.form.lanes import clip, flat, larger, smaller, table
 from jaxmpp.solvers.engine.form.scaled import Form
-from jaxmpp.solvers.engine.relaxation.pdhg import Pool, unpooled
 from jaxmpp.solvers.engine.whole.carry import with_carry
 
 Lanes = Float[Array, "variable lane"]
 Series = Float[Array, "decision worker lane"]
+Committed = Bool[Array, " decision"] | None  # in a hedge, the periods whose decisions are one for all lanes
 
 
 class Rounded(NamedTuple):
@@ -34,23 +33,28 @@ def _roundings(form: Form) -> tuple[Callable, Callable]:
     return (jnp.asarray, jnp.asarray) if form.relaxed else (jnp.floor, jnp.ceil)
 
 
-def _follow(form: Form, wanted: Series, least: Series, inflow: Series) -> tuple[Lanes, Lanes]:
+def _follow(
+    form: Form, wanted: Series, least: Series, inflow: Series, committed: Committed
+) -> tuple[Lanes, Lanes]:
     """Headcounts and whole net hires that stay just under `wanted`, and reach `least` if limits allow."""
     staffing, heads = form.staffing, form.columns.headcount
     down, up = _roundings(form)
 
     def period(headcount: Array, now: tuple) -> tuple[Array, tuple[Array, Array]]:
-        wanted, least, inflow, staying, hires, dismissals, share = now
+        wanted, least, inflow, staying, hires, dismissals, share, as_one = now
         if share is not None:
             allowed = smaller(dismissals, down(share * headcount + SLIVER))
             dismissals = jnp.where(jnp.isinf(share), dismissals, allowed)
         unaided = staying * headcount + inflow
         net = clip(larger(down(wanted - unaided), up(least - unaided - SLIVER)), -dismissals, hires)
+        if as_one is not None:  # the neediest scenario decides, within the limits of all
+            agreed = smaller(net.max(-1, keepdims=True), hires.min(-1, keepdims=True))
+            net = jnp.where(as_one, agreed, net)
         return unaided + net, (unaided + net, net)
 
     first = jnp.broadcast_to(table(heads, form.lower[heads.span])[0], wanted.shape[1:])
     limits = staffing.most_hires, staffing.most_dismissals, staffing.dismiss_share
-    _, (later, net) = scan(period, first, (wanted, least, inflow, staffing.staying, *limits))
+    _, (later, net) = scan(period, first, (wanted, least, inflow, staffing.staying, *limits, committed))
     return (flat(jnp.concatenate([first[None], later]))), flat(net)
 
 
@@ -114,16 +118,12 @@ def _starts(form: Form, nearest: Lanes, x: Lanes, threshold: Lanes) -> Lanes:
         series = [
             table(train, a) for a in (starts, x[train.span], staffing.most_starts, threshold[train.span])
         ]
-        classes = jax.tree.map(lambda a: a[..., None], form.classes)
-        starts = flat(scan(period, 0 * series[0].sum(0), (classes, *series))[1])
+        starts = flat(scan(period, 0 * series[0].sum(0), (form.classes, *series))[1])
     return clip(starts, least, staffing.most_starts) if form.has_rules or form.classes else starts
 
 
-def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool = unpooled) -> Rounded:
-    """Each variable rounds up if its fraction and its threshold add up to one.
-
-    `widest` raises a headcount that scenarios share to what the neediest of them asks for.
-    """
+def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, committed: Committed = None) -> Rounded:
+    """Each variable rounds up if its fraction and its threshold add up to one."""
     columns, rows, staffing = form.columns, form.rows, form.staffing
     heads, lanes = columns.headcount, x.shape[1]
     threshold = 0 * threshold if form.relaxed else threshold
@@ -150,7 +150,9 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     inflow = -table(rows.dynamics, _miss(form, rows.dynamics, vector(), rhs))
     wanted = table(heads, smaller(x + threshold, form.upper + SLIVER)[heads.span])[1:]
     least = jnp.broadcast_to(table(heads, form.lower[heads.span])[1:], wanted.shape)
-    headcount = nearest[heads.span] if form.whole_headcount else _follow(form, wanted, least, inflow)[0]
+    headcount = (
+        nearest[heads.span] if form.whole_headcount else _follow(form, wanted, least, inflow, committed)[0]
+    )
     draft = staffed(headcount, x[columns.assign.span])
 
     allowed = (form.above.room + form.leeway(rhs) / 2)[rows.demand.span]
@@ -159,8 +161,8 @@ def round_plan(form: Form, x: Lanes, rhs: Lanes, threshold: Lanes, widest: Pool 
     extra_assign = extra[heads.size :]
     extra_heads = extra[: heads.size] + staffing.splitter_back @ (staffing.team @ extra_assign)
     needed = table(heads, jnp.where(extra_heads > 0, headcount + extra_heads, 0))[1:]
-    least = widest(_in_good_time(form, larger(needed, least), inflow))
-    headcount, net = _follow(form, wanted, least, inflow)
+    least = _in_good_time(form, larger(needed, least), inflow)
+    headcount, net = _follow(form, wanted, least, inflow, committed)
     moves = fixed_moves + jnp.concatenate(
         [larger(net, 0)[: columns.hire.size], larger(-net, 0)[: columns.dismiss.size]]
     )

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from jaxmpp.demand.table_options import flag
+from jaxmpp.errors import flag
 
 LEAVE_OUT = "correct it, leave it out with the table option skip (--skip; for a column, --ignore-column)"
 AS_LISTED = f"set {flag('as_listed')} to take the periods as they stand"

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxmpp.demand.calendars.dates import ORDERS, Moment
-from jaxmpp.demand.calendars.steps import (
+from jaxmpp.calendars.dates import ORDERS, Moment
+from jaxmpp.calendars.steps import (
     AS_LISTED,
     LEAVE_OUT,
     Calendar,
@@ -19,7 +19,7 @@ from jaxmpp.demand.calendars.steps import (
     in_months,
     in_time,
 )
-from jaxmpp.demand.table_options import flag
+from jaxmpp.errors import flag
 
 _WEEKEND = timedelta(3)  # from a Friday to the Monday
 

@@ -1,6 +1,7 @@
 """Numbers, counts and lists as a reader would write them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import SupportsIndex
 
@@ -8,6 +9,38 @@ from jaxmpp.model import Problem
 
 # Decisions and shortages below this are a relaxation's rounding error, and would print as zero.
 NEGLIGIBLE = 0.005
+COST_KINDS = {
+    "wages": "Wages",
+    "trainee_wages": "Trainees' wages",
+    "hiring": "Hiring",
+    "dismissal": "Dismissals",
+    "courses": "Courses",
+    "classes": "Classes",
+    "overtime": "Overtime",
+    "stock": "Holding stock",
+    "backlog": "Work waiting",
+    "shortage": "Bought in or uncovered",
+}
+VERBS = {"hire": "Hire", "dismiss": "Dismiss", "train": "Start course"}
+KEY_WORDS = {
+    "max_hire": "the hiring limit",
+    "max_dismiss": "the dismissal limit",
+    "max_assign": "the assignment limit",
+    "max_start": "the intake limit",
+    "max_overtime": "the overtime limit",
+    "max_dismiss_share": "the dismissal share",
+    "max_start_share": "the intake share",
+    "min_headcount": "the least headcount",
+    "max_headcount": "the greatest headcount",
+    "min_class_size": "the least class size",
+    "class_size": "the class size",
+    "max_backlog": "the backlog limit",
+    "min_stock": "the least stock",
+    "max_stock": "the stock limit",
+    "at_least": "the lower limit",
+    "at_most": "the upper limit",
+    "shortage_cost": "price for uncovered demand",
+}
 
 
 def number(value: float, rounding: Callable[[float], float] = round) -> str:
@@ -21,9 +54,40 @@ def number(value: float, rounding: Callable[[float], float] = round) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def money(problem: Problem, value: float, rounding: Callable[[float], float] = round) -> str:
+    """A sign such as $ goes in front, and a word such as EUR behind."""
+    figure, currency = number(value, rounding), problem.currency.strip()
+    if not (currency and math.isfinite(value)):
+        return figure
+    if currency[-1].isalpha() or currency[-1] == ".":
+        return f"{figure} {currency}"
+    return f"-{currency}{figure[1:]}" if figure.startswith("-") else currency + figure
+
+
+def in_currency(problem: Problem, heading: str) -> str:
+    return heading + when(problem.currency.strip(), f" ({problem.currency.strip()})")
+
+
+def in_unit(problem: Problem, task: SupportsIndex, figure: str) -> str:
+    return f"{figure} {problem.units[task]}".strip()
+
+
+def task(problem: Problem, index: SupportsIndex) -> str:
+    return problem.tasks[index] + when(problem.units[index], f" ({problem.units[index]})")
+
+
+def in_plain_words(text: str) -> str:
+    """With each key of a problem file as a planner would say it: "the hiring limit of nurse"."""
+    return re.sub(r"\b(?:[a-z]+_)+[a-z]+\b", lambda key: KEY_WORDS.get(key[0], key[0]), text)
+
+
+def roughly(value: float) -> float:
+    """For people, demand or a price, where more than three figures are noise."""
+    return round(value, 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 12)
+
+
 def amount(value: float) -> str:
-    """People or demand, where more than three figures are noise."""
-    return number(round(value, 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 12))
+    return number(roughly(value))
 
 
 def share(value: float) -> str:

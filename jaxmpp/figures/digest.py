@@ -4,19 +4,24 @@ import re
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxmpp.calendars.placing import in_one_style
 from jaxmpp.errors import InputError, suggest
+from jaxmpp.figures.tally import Tally, quantiles
 from jaxmpp.model import Problem, Trajectory, rules, simulate
 from jaxmpp.model.arrays import Values
 from jaxmpp.model.courses import classes_for
+from jaxmpp.model.derived import with_labels
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import STAFFING
-from jaxmpp.report.figures.tally import Tally, quantiles
+from jaxmpp.model.problem import varied
+from jaxmpp.model.variation import averaged
+from jaxmpp.results.comparison import Comparison
 from jaxmpp.results.outcomes import Evaluation, Hedge, Result, scenarios_of
 from jaxmpp.results.solution import Solution, fully_covered
 
@@ -24,7 +29,6 @@ from jaxmpp.results.solution import Solution, fully_covered
 MOST_SAMPLED_PLANS = 5_000
 MOST_SAMPLED_NUMBERS = 10_000_000
 _DECILES = 0.1, 0.5, 0.9
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Spread(NamedTuple):
@@ -47,25 +51,43 @@ def _scenario_index(solution: Solution, scenario: int | str) -> int:
     return int(scenario) % total
 
 
-def _with_month_names(problem: Problem) -> Problem:
-    """A spreadsheet stores a month as its first day. Shown so, it would read as a deadline."""
-    days = [re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])-01", label) for label in problem.period_labels]
-    if len(days) < 2 or not all(days):
-        return problem
-    labels = [f"{_MONTHS[int(day[2]) - 1]} {day[1]}" for day in days if day]
-    return problem.with_demand(problem.demand, period_labels=labels, scenario_names=problem.scenario_names)
+def _in_one_style(solution: Solution, name_months: bool) -> Solution:
+    old = solution.problem.period_labels
+    if (new := in_one_style(old, name_months)) == old:
+        return solution
+    names = dict(zip(old, new, strict=True))
+    labels = re.compile("(?<=period )(" + "|".join(map(re.escape, sorted(old, key=len, reverse=True))) + ")")
+    diagnoses = {
+        s: why._replace(reason=labels.sub(lambda label: names[label[0]], why.reason))
+        for s, why in solution.diagnoses.items()
+    }
+    revisions = {
+        s: own._replace(changes=tuple(c._replace(period=names.get(c.period, c.period)) for c in own.changes))
+        for s, own in solution.revisions.items()
+    }
+    return replace(
+        solution, problem=with_labels(solution.problem, new), diagnoses=diagnoses, revisions=revisions
+    )
+
+
+def for_readers(result: Any, name_months: bool = False) -> Any:
+    """With its dates in one style: see `in_one_style`."""
+    if isinstance(result, Comparison):
+        return Comparison({name: for_readers(own, name_months) for name, own in result.variants.items()})
+    if isinstance(result, Solution):
+        return _in_one_style(result, name_months)
+    if not isinstance(result, Hedge | Evaluation):
+        raise InputError(f"expected what solve, hedge or evaluate returns, not {type(result).__name__}.")
+    return replace(result, scenarios=_in_one_style(result.scenarios, name_months))
 
 
 class Digest:
     """A result, or one of its scenarios. Averages and ranges are over the scenarios that have a plan."""
 
     def __init__(self, result: Result, scenario: int | str | None = None) -> None:
-        if not isinstance(result, Result):
-            raise InputError(f"expected what solve, hedge or evaluate returns, not {type(result).__name__}.")
         self.hedge = result if isinstance(result, Hedge) else None
         self.evaluation = result if isinstance(result, Evaluation) else None
         self.solution = solution = scenarios_of(result)
-        self.problem = _with_month_names(solution.problem)
 
         everything = np.arange(len(solution.cost))
         self.scenarios = everything if scenario is None else everything[[_scenario_index(solution, scenario)]]
@@ -75,6 +97,12 @@ class Digest:
         weights = self.hedge.weights[self.planned] if self.hedge and self.many else np.ones(len(self.planned))
         self.weights = weights / (weights.sum() or 1)
         self.costs = solution.cost[self.planned]
+        shares = (
+            np.bincount(self.planned, self.weights, len(everything))
+            if self.has_plan
+            else np.ones(len(everything))
+        )
+        self.problem = averaged(solution.problem, shares / shares.sum())  # with the mean of each number
 
     @property
     def has_plan(self) -> bool:
@@ -89,9 +117,11 @@ class Digest:
     def mean(self) -> Trajectory:
         """The average plan. The model is linear, so its headcounts and costs are the averages too.
 
-        Only whole classes are not linear in the starts.
+        Whole classes are not linear in the starts, and nothing is where numbers differ by scenario.
         """
         problem, plans = self.problem, self.solution.plan
+        if varied(self.solution.problem):
+            return jax.tree.map(self.average, self.solution.trajectory)
         mean = simulate(problem, jax.tree.map(self.average, plans), relax=True)
         if mean.classes is None or self.solution.relaxed:
             return mean
@@ -105,8 +135,21 @@ class Digest:
     @cached_property
     def mean_costs(self) -> dict[str, Float[np.ndarray, " period"]]:
         """Cost by kind, without the kinds on which nothing is spent."""
-        terms = rules.cost_terms(self.problem, self.mean)
-        return {kind: term[:, 0] for kind, term in terms.items() if term.sum() > 1e-9 * self.mean_cost}
+        if varied(self.solution.problem):
+            terms = {kind: self.average(term) for kind, term in self.solution.cost_breakdown().items()}
+        else:
+            terms = {kind: term[:, 0] for kind, term in rules.cost_terms(self.problem, self.mean).items()}
+        return {kind: term for kind, term in terms.items() if term.sum() > 1e-9 * self.mean_cost}
+
+    @property
+    def budgeted(self) -> Float[np.ndarray, " period"]:
+        """The mean cost of the kinds that a budget covers."""
+        terms = (term for kind, term in self.mean_costs.items() if kind not in rules.UNBUDGETED)
+        return sum(terms, np.zeros(self.problem.periods))
+
+    @property
+    def on_payroll(self) -> Float[np.ndarray, " period"]:
+        return self.mean.headcount.sum(-1) + self.mean.trainees.sum(-1)
 
     @cached_property
     def mean_demand(self) -> Float[np.ndarray, "period task"]:
@@ -146,7 +189,11 @@ class Digest:
 
     @cached_property
     def sample(self) -> Trajectory:
-        return simulate(self.problem, self.solution.plan[self.sampled], relax=self.solution.relaxed)
+        return simulate(self.sampled_problem, self.solution.plan[self.sampled], relax=self.solution.relaxed)
+
+    @cached_property
+    def sampled_problem(self) -> Problem:
+        return self.solution.problem.subset(self.sampled)
 
     def spread(self, sampled_values: Float[np.ndarray, "sampled ..."]) -> Spread:
         return Spread(*quantiles(sampled_values, _DECILES, self.weights[self._drawn]))
@@ -184,3 +231,17 @@ class Digest:
             and diagnosis.shortfall is not None
             and diagnosis.shortfall.any()
         }
+
+    def no_plan_reason(self, scenario: int) -> str:
+        if diagnosis := self.solution.diagnoses.get(scenario):
+            return diagnosis.reason
+        if self.solution.status[scenario] == "infeasible":
+            return "It is proven that none exists."
+        return "None was found, but one may still exist."
+
+    def why_no_plan(self) -> str:
+        """The reason for a result without any plan."""
+        if self.hedge and self.hedge.reason:
+            return self.hedge.reason
+        first = int(self.unplanned[0])
+        return f"Scenario {self.problem.scenario_names[first]}: " * self.many + self.no_plan_reason(first)

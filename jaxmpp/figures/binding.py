@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmpp.figures.digest import Digest
 from jaxmpp.model import rules
 from jaxmpp.model.keys import RULE_LIMITS
 from jaxmpp.model.units import units
-from jaxmpp.report.figures.digest import Digest
 from jaxmpp.results.solution import worth_easing
 
 

@@ -5,8 +5,8 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from jaxmpp.demand.calendars.dates import QUARTER_WORDS, WEEK_WORDS, words
-from jaxmpp.demand.calendars.steps import Calendar, Labels, PeriodError, in_months, in_time
+from jaxmpp.calendars.dates import QUARTER_WORDS, WEEK_WORDS, words
+from jaxmpp.calendars.steps import Calendar, Labels, PeriodError, in_months, in_time
 
 COUNT = re.compile(r"(\D*?)((?:^-)?[0-9]{1,9})(?:[.,]0+)?(\D*)")
 _CYCLES = {"month": 12, "m": 12} | dict.fromkeys(WEEK_WORDS, 52) | dict.fromkeys(QUARTER_WORDS, 4)

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from jaxmpp.demand.calendars import dated, numbered
-from jaxmpp.demand.calendars.dates import MONTHS, WEEKDAYS, date_ranges, moments, time_of_day, words
-from jaxmpp.demand.calendars.numbered import COUNT, year_part
-from jaxmpp.demand.calendars.steps import AS_LISTED, LEAVE_OUT, Calendar, Labels, PeriodError, in_months
-from jaxmpp.demand.table_options import flag
+from jaxmpp.calendars import dated, numbered
+from jaxmpp.calendars.dates import MONTHS, WEEKDAYS, date_ranges, moments, time_of_day, words
+from jaxmpp.calendars.numbered import COUNT, year_part
+from jaxmpp.calendars.steps import AS_LISTED, LEAVE_OUT, Calendar, Labels, PeriodError, in_months
+from jaxmpp.errors import flag
 
 
 def is_dated(label: str) -> bool:
