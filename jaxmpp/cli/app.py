@@ -1,6 +1,7 @@
 """Gathers the commands, and turns their errors, warnings and interruptions into lines and exit statuses."""
 
 import functools
+import gc
 import io
 import os
 import sys
@@ -97,6 +98,7 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal's encoding lacks
     cache.turn_on()
+    gc.set_threshold(200_000)  # importing JAX makes many objects, and hardly any garbage
     try:
         status = run(sys.argv[1:])
     except KeyboardInterrupt:
@@ -104,4 +106,5 @@ def main() -> NoReturn:
     if status == INTERRUPTED:
         # An orderly exit would wait for the solver's threads. Files and messages are already flushed.
         os._exit(status)
+    gc.freeze()  # nor need they be searched on the way out
     sys.exit(status)

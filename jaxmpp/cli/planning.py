@@ -181,7 +181,7 @@ def demo() -> None:
     """Solve the paper's example, and then 1,000 demand scenarios around it."""
     from jaxmpp.model.paper_example import PUBLISHED_COST, paper_ensemble, paper_problem
 
-    delivery.deliver(_solve(paper_problem()), Outputs())
+    delivery.deliver(_solve(paper_problem(), method="jax"), Outputs())
     terminal.say(f"The paper's own plan costs {PUBLISHED_COST}.")
     terminal.heading("Now with uncertain demand: each figure moved by up to two people.")
     terminal.say()

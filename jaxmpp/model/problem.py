@@ -224,7 +224,7 @@ class Problem(eqx.Module):
         moves = periods != self.periods or labels != self._period_labels or not self._has_periods
         dated = self._still_dated() if moves else ()
         for leaf, values in self._series().items() if periods != self.periods else ():
-            listed = np.setdiff1d(range(values.shape[-1]), [d.entity for d in dated if d.leaf == leaf])
+            listed = ~np.isin(np.arange(values.shape[-1]), [d.entity for d in dated if d.leaf == leaf])
             if self.periods > 1 and (is_traced(values) or (values != values[..., :1, :])[..., listed].any()):
                 raise InputError(
                     f"demand: has {periods} periods, but {leaf} is given for {self.periods}; make them agree."

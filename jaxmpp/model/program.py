@@ -17,7 +17,7 @@ from jaxmpp.model.variation import envelope, one_scenario
 
 CLASS_ROWS = ("class_size", "min_class_size")
 
-Pins = tuple[Float[Values, " column"], Float[Values, " column"]]
+Pins = tuple[Float[Values, " staffing"], Float[Values, " staffing"]]  # on the first columns
 Decisions = Float[np.ndarray, "decision control"]
 
 
@@ -103,15 +103,15 @@ class Program:
         """A decision pinned past its limit leaves lower above upper, so that the program has no plan."""
         if pins is None:
             return self
-        xp = namespace(self.lower, pins)
-        return replace(
-            self, lower=xp.maximum(self.lower, pins[0]), upper=xp.minimum(self.upper, pins[1]), pins=pins
-        )
+        xp, rest = namespace(self.lower, pins), (0, len(self.whole) - len(pins[0]))
+        lower = xp.maximum(self.lower, xp.pad(pins[0], rest))
+        upper = xp.minimum(self.upper, xp.pad(pins[1], rest, constant_values=np.inf))
+        return replace(self, lower=lower, upper=upper, pins=pins)
 
     def between(self, least: Decisions, most: Decisions) -> "Program":
         """The program with the staffing decisions of its first periods held within these."""
         at = np.concatenate([self.columns[kind].indices for kind in STAFFING], -1)[: len(least)]
-        lower, upper = np.zeros(len(self.whole)), np.full(len(self.whole), np.inf)
+        lower, upper = np.zeros(size := self.columns["train"].stop), np.full(size, np.inf)
         lower[at], upper[at] = least, most
         return self.within((lower, upper))
 

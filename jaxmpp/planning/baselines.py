@@ -40,7 +40,7 @@ def replacing_leavers(problem: Problem) -> Plan:
     losses = losses + (nothing if mean.leavers is None else mean.leavers)
     sizes = zip(*class_limits(mean), strict=True) if layout.classed else [(1, 0)] * len(passing)
     hires, starts = (
-        np.floor(limit.reshape(-1, *limit.shape[-2:]).min(0))
+        np.floor(limit.min(0) if limit.ndim == 3 else limit)
         for limit in (problem.max_hire, problem.max_start)
     )
     courses = sorted(zip(layout.durations, range(len(passing)), sizes, strict=True))

@@ -31,7 +31,7 @@ from jaxmpp.solvers.engine.joint.risk import Risk
 from jaxmpp.solvers.engine.joint.rounds import JointRounds
 from jaxmpp.solvers.engine.joint.search import search
 from jaxmpp.solvers.highs.extensive import extensive_form
-from jaxmpp.solvers.highs.fallback import Fallback, Incumbent
+from jaxmpp.solvers.highs.fallback import Fallback, Incumbent, goes_first
 from jaxmpp.solvers.options import Options, is_number
 
 # The joint search may use this share of a time limit; the rest is for each scenario's continuation.
@@ -62,6 +62,14 @@ class _Hedger:
         self.problem, self.commit, self.risk, self.options = problem, commit, risk, options
         self.program = build_program(problem)
         self.best, self.claims = Incumbents(problem, options.relax, "jax"), Claims(1, self.program.cost_unit)
+        self.highs_first = goes_first(self.program, len(problem.demand), options, jointly=True)
+        self.solver = "highs" if self.highs_first else "jax"  # for the lesser solves that a hedge needs
+
+    def lesser(self, **changes: Any) -> Options:
+        return replace(self.options, method="auto" if self.solver == "highs" else "jax", **changes)
+
+    def is_within(self, gap: float) -> bool:
+        return bool(relative_gap(np.float64(self.objective), self.bound) <= gap)
 
     @property
     def objective(self) -> float:
@@ -75,7 +83,7 @@ class _Hedger:
         """Completes one scenario's committed decisions in every scenario, and keeps the best result."""
         best = Incumbents(self.problem, self.options.relax, solver)
         everyone = np.arange(len(best.cost))
-        closely = replace(self.options, method="jax", gap=self.options.gap / 4)
+        closely = self.lesser(gap=self.options.gap / 4)
         completed = continuations(self.problem, decisions, self.commit, closely)
         for plans in (completed.plan, known) if known else (completed.plan,):
             tables = jax.tree.map(np.array, tables_of(plans))
@@ -99,7 +107,7 @@ class _Hedger:
         )
 
     def run_engine(self) -> None:
-        limit = self.options.time_limit
+        limit, self.solver = self.options.time_limit, "jax"
         options = replace(self.options, time_limit=limit and _JOINT_SHARE * limit)
         engine = Engine(self.problem, self.program, options, hedged=True)
         joint = JointRounds(engine, self.commit, self.risk)
@@ -127,7 +135,7 @@ class _Hedger:
     def _scored(self, plans: Plan) -> tuple[Score, Decisions]:
         return self.consider(plans[0], plans, "jax"), self._committed(plans[0])
 
-    def run_highs(self) -> None:
+    def run_highs(self, briefly: bool = False) -> None:
         joint, columns = extensive_form(self.program, self.problem, self.commit, *self.risk)
         start = None
         if np.isfinite(self.objective):
@@ -137,21 +145,21 @@ class _Hedger:
             )
             if self.risk.level:
                 start[-len(columns) :] = self.best.cost  # the excesses over a threshold of zero
-        found = Fallback(self.options, len(columns)).solve_whole(
-            joint, None if start is None else Incumbent(start, 1 - self.bound / self.objective)
+        found = Fallback(self.options, 1 if self.highs_first else len(columns), self.highs_first).solve_whole(
+            joint, None if start is None else Incumbent(start, 1 - self.bound / self.objective), briefly
         )
         if found.x is not None:
             plans = self.program.plan(self.problem, found.x[columns])
             self.consider(plans[0], plans, "highs")
         self.claims.add("highs", found.bound)
-        if self.claims.rests_on_highs(np.array([self.objective]))[0]:
-            self.best.solved_by[:] = "highs"
 
     def plan_for_mean_demand(self) -> float:
         weights = self.risk.probability
         mean = averaged(self.problem, weights).with_demand(np.tensordot(weights, self.problem.demand, 1))
-        solution = solve_all(Solver(mean, replace(self.options, method="jax")))
-        objective = self.consider(solution.plan[0], None, "jax").objective if solution.has_plan[0] else inf
+        solution = solve_all(Solver(mean, self.lesser()))
+        objective = (
+            self.consider(solution.plan[0], None, self.solver).objective if solution.has_plan[0] else inf
+        )
         return objective if objective < inf else np.nan
 
 
@@ -211,24 +219,26 @@ def _hedge(
     problem: Problem, commit: int, risk: Risk, cvar: float | None, compare: bool, options: Options
 ) -> Hedge:
     hedger, gap = _Hedger(problem, commit, risk, options), options.gap
-    hedger.run_engine()
+    if hedger.highs_first:
+        hedger.run_highs(briefly=True)
+    if not (hedger.is_within(gap) or hedger.bound == inf):
+        hedger.run_engine()
     on_mean = (
         hedger.plan_for_mean_demand() if compare and hedger.bound < inf and options.seconds_left else np.nan
     )
-    settled = (
-        relative_gap(np.float64(hedger.objective), hedger.bound) <= options.handover_gap
-        or hedger.bound == inf
-    )
+    settled = hedger.is_within(gap if hedger.highs_first else options.handover_gap) or hedger.bound == inf
     if options.method != "jax" and not settled and options.seconds_left:
         hedger.run_highs()
 
     best, objective, with_foresight, reason = hedger.best, hedger.objective, np.nan, None
     if np.isnan(objective) or (compare and options.seconds_left):
-        foresight = solve_all(Solver(problem, replace(options, method="jax")))
+        foresight = solve_all(Solver(problem, hedger.lesser()))
         with_foresight = risk.of(np.fmin(foresight.cost, best.cost))
         hedger.claims.add("jax", inf if foresight.diagnoses else 0)
         reason = _reason(foresight, commit) if hedger.bound == inf else None
     bound = hedger.bound
+    if hedger.claims.rests_on_highs(np.array([objective]))[0] or (bound == inf and hedger.solver == "highs"):
+        best.solved_by[:] = "highs"
     hedger.claims.report_faults(np.array([objective]), lambda _: "the hedge")
     if reason:
         best.claims.add("jax", inf)

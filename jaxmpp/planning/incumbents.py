@@ -13,7 +13,7 @@ from jaxmpp.model import Plan, Problem
 from jaxmpp.model.arrays import Values
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.units import money_unit
-from jaxmpp.results.solution import Diagnosis, Solution, statuses
+from jaxmpp.results.solution import Diagnosis, Solution, relative_gap, statuses
 from jaxmpp.solvers.engine.engine import checked, with_rows
 from jaxmpp.solvers.engine.readout import Prices
 
@@ -76,6 +76,11 @@ class Incumbents:
     @property
     def bound(self) -> Float[np.ndarray, " scenario"]:
         return self.claims.bound(self.cost)
+
+    @property
+    def gap(self) -> Float[np.ndarray, " scenario"]:
+        """Infinite while undecided, and NaN where no plan exists."""
+        return np.where(self.undecided, inf, relative_gap(self.cost, self.bound))
 
     @property
     def undecided(self) -> Bool[np.ndarray, " scenario"]:

@@ -85,16 +85,23 @@ def _call(solver: Solver, start: int, warm_start: Solution | None) -> dict[str, 
     }
 
 
+def _pace(solver: Solver) -> tuple[int, int, int]:
+    """How many batches this process runs at once, and their least and greatest size."""
+    if solver.highs_first:  # it spreads a batch over the cores itself
+        return 1, 1, len(solver.problem.demand)
+    runner = solver.engine.runner
+    # A CPU device is one core's worth; on an accelerator, one batch runs while the last is verified.
+    streams = max(cores() // runner.mesh.size, 1) if runner.platform == "cpu" else 2
+    return streams, runner.tile.lanes * runner.mesh.size, runner.capacity
+
+
 def run_batches(
     solver: Solver, start: int = 0, warm_start: Solution | None = None, progress: Progress | None = None
 ) -> Iterator[Solution]:
     """Solves the scenarios from `start` on, yielding them in order with only a few batches in memory."""
-    problem, options, runner = solver.problem, solver.options, solver.engine.runner
-    warm = _warm_starts(problem, warm_start)
-    devices, shared = runner.mesh.size, jax.process_count() > 1 and not options.alone
-    # A CPU device is one core's worth; on an accelerator, one batch runs while the last is verified.
-    streams = max(cores() // devices, 1) if runner.platform == "cpu" else 2
-    own = streams, runner.tile.lanes * devices, runner.capacity
+    problem, options, warm = solver.problem, solver.options, _warm_starts(solver.problem, warm_start)
+    shared = jax.distributed.is_initialized() and jax.process_count() > 1 and not options.alone
+    streams, *_ = own = _pace(solver)
     everyone = hosts.agree(_call(solver, start, warm_start), own) if shared else [own]
     all_streams, lanes, capacity = np.array(everyone).T.tolist()
     batches = _batches(range(start, len(problem.demand)), sum(all_streams), min(lanes), min(capacity))
@@ -160,7 +167,8 @@ def solve(
         demand: (scenario, period, task) or (period, task) numbers, a frame, or a table's path.
             Default: the problem's own.
         method: "jax" is the engine alone. "auto" then gives HiGHS the scenarios left undecided or with
-            ten times `gap`, and "exact" all that are not within `gap`. "cpet" is the paper's method.
+            ten times `gap`, and "exact" all that are not within `gap`; with few scenarios both try HiGHS
+            first. "cpet" is the paper's method.
         gap: a scenario is "optimal", and work on it stops, once (cost - bound) / cost is within this.
         relax: allow fractions of people.
         time_limit: seconds after which the best found so far is returned.

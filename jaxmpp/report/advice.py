@@ -73,7 +73,9 @@ def _the_rest(digest: Digest, periods: list[int]) -> list[Points]:
     nouns = {"hire": "hire", "dismiss": "dismissal", "train": "course start"}
     totals = {noun: getattr(digest.mean, kind)[periods].sum() for kind, noun in nouns.items()}
     more = [
-        f"{wording.number(n)} more {noun}{wording.when(n != 1, 's')}" for noun, n in totals.items() if n > NEGLIGIBLE
+        f"{wording.number(n)} more {noun}{wording.when(n != 1, 's')}"
+        for noun, n in totals.items()
+        if n > NEGLIGIBLE
     ]
     span = wording.periods(digest.problem, periods[0], periods[-1])
     return [Points(f"In {span}", [(wording.listing(more), "the schedule below lists them")])]

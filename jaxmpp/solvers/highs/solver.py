@@ -28,6 +28,20 @@ class Found(NamedTuple):
     multipliers: Float[np.ndarray, " row"] | None = None  # of a relaxation that was solved to the end
 
 
+class Allowance(NamedTuple):
+    seconds: float
+    work: float = np.inf  # see `step_work`
+
+
+def step_work(program: Program, in_tree: bool = False) -> float:
+    """About the seconds between two of HiGHS's checks: a round of cuts or heuristics, or a node.
+
+    Counting checks in place of time makes a limit fall at the same place on every run.
+    """
+    thousands = len(program.value) / 1000
+    return 0.002 * thousands if in_tree else 0.02 * thousands**1.5
+
+
 def model_of(program: Program, rhs: Float[np.ndarray, " row"], relax: bool) -> highspy.Highs:
     positions, entry = np.unique(program.column * len(rhs) + program.row, return_inverse=True)
     values = np.bincount(entry, program.value, len(positions))
@@ -75,13 +89,13 @@ def _is_read_exactly(program: Program) -> bool:
     return not too_small.any() and numbers[np.isfinite(numbers)].max() < _LARGEST_NUMBER
 
 
-def _run(program: Program, options: Options, seconds: float, start: np.ndarray | None) -> Found:
+def _run(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
     """Solves a program as it stands, on one core."""
     highs, whole = model_of(program, program.rhs, False), program.whole
     settings = {
         "mip_rel_gap": 0.999 * options.gap,  # a hair inside, so that the replayed cost is still within it
         "mip_abs_gap": 0.0,
-        "time_limit": float(seconds),
+        "time_limit": float(allowed.seconds),
         "primal_feasibility_tolerance": _FEASIBILITY,
         "mip_feasibility_tolerance": _FEASIBILITY,
         "random_seed": int(options.seed % 2**31),
@@ -93,8 +107,16 @@ def _run(program: Program, options: Options, seconds: float, start: np.ndarray |
         known = highspy.HighsSolution()
         known.col_value = start.tolist()
         highs.setSolution(known)
-    for event in (highs.cbMipInterrupt, highs.cbSimplexInterrupt):
-        event.subscribe(lambda call: call.interrupt() if options.cancelled.is_set() else None)
+    work = 0.0
+
+    def check(call: highspy.HighsCallbackEvent) -> None:
+        nonlocal work
+        work += step_work(program, call.data_out.mip_node_count > 0)
+        if work > allowed.work or options.cancelled.is_set():
+            call.interrupt()
+
+    highs.cbMipInterrupt.subscribe(check)
+    highs.cbSimplexInterrupt.subscribe(lambda call: call.interrupt() if options.cancelled.is_set() else None)
     highs.run()
 
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
@@ -106,22 +128,24 @@ def _run(program: Program, options: Options, seconds: float, start: np.ndarray |
         if status != _Status.kOptimal:
             return Found(x, 0.0)
         return Found(x, info.objective_function_value, -np.array(solution.row_dual))
-    proven = status in (_Status.kOptimal, _Status.kTimeLimit) and np.isfinite(info.mip_dual_bound)
+    proven = status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt) and np.isfinite(
+        info.mip_dual_bound
+    )
     return Found(
         None if x is None else np.where(whole, np.rint(x), x), max(info.mip_dual_bound, 0) if proven else 0.0
     )
 
 
-def _run_scaled(program: Program, options: Options, seconds: float, start: np.ndarray | None) -> Found:
+def _run_scaled(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
     """HiGHS's tolerances are absolute, so its word counts only where people and the cost are near one."""
     # Powers of two change no digit.
     row_unit, column_unit, money = (
         2 ** np.rint(np.log2(unit)) for unit in (program.row_unit, program.column_unit, program.cost_unit)
     )
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + allowed.seconds
     for _ in range(_RESCALINGS):
         scaled = _scaled(program, row_unit, column_unit, money)
-        left = max(deadline - time.monotonic(), 0)
+        left = allowed._replace(seconds=max(deadline - time.monotonic(), 0))
         found = _run(scaled, options, left, None if start is None else start / column_unit)
         start = None if found.x is None else found.x * column_unit
         cost = 0 if found.x is None else scaled.cost @ found.x + scaled.offset
@@ -134,9 +158,9 @@ def _run_scaled(program: Program, options: Options, seconds: float, start: np.nd
     return Found(start, 0.0)
 
 
-def solve(program: Program, options: Options, seconds: float, start: np.ndarray | None) -> Found:
+def solve(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
     """Solves a program that already holds its demand, from a known plan if there is one."""
-    found = _run_scaled(program, options, seconds, start)
+    found = _run_scaled(program, options, allowed, start)
     if found.x is None or not program.whole.any():
         return found
     miss = add_up(program.row, program.value * found.x[program.column], len(program.rhs)) - program.rhs
@@ -144,5 +168,5 @@ def solve(program: Program, options: Options, seconds: float, start: np.ndarray 
         return found
     # What HiGHS forgives in people can be much in output or money. A corner of the rest is exact.
     lower, upper = (np.where(program.whole, found.x, limit) for limit in (program.lower, program.upper))
-    rest = _run_scaled(replace(program.relaxed(), lower=lower, upper=upper), options, seconds, None)
+    rest = _run_scaled(replace(program.relaxed(), lower=lower, upper=upper), options, allowed, None)
     return found if rest.x is None else found._replace(x=rest.x)
