@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxmpp
+from jaxmpp.model.keys import SERIES
 from jaxmpp.model.program import build_program
 from jaxmpp.model.verify import verify
 from jaxmpp.solvers.highs import build_model
@@ -123,6 +124,10 @@ def _rules(recipe, random, series):
 
 
 def draw(recipe, seed, scenarios=6, most=None):
+    return jaxmpp.Problem(**drawn_tables(recipe, seed, scenarios, most))
+
+
+def drawn_tables(recipe, seed, scenarios=6, most=None):
     """Each draw has its own mood: costs may be zero, limits absent, demand fractional or impossible."""
     random = np.random.default_rng(seed)
     periods, uses = recipe.periods, set(recipe.keys).__contains__
@@ -177,7 +182,7 @@ def draw(recipe, seed, scenarios=6, most=None):
     demand = random.uniform(0, 3 if most else 5, (scenarios, periods, len(tasks)))
     demand[:, 0] *= 0.4
     demand[-1, random.integers(periods), 0] += 30
-    return jaxmpp.Problem(
+    return dict(
         tasks={
             task: sometimes(task == tasks[-1], shortage_cost=unit * 5)
             | _carry_keys(uses, random, costs, series, periods)
@@ -223,3 +228,14 @@ def enumerated_optimum(problem, demand):
     assign = np.stack([heads[..., 0], first, heads[..., 1] - first], -1)
     valid, cost = verify(problem, jaxmpp.Plan(problem, assign=assign, **staffing), demand)
     return cost[valid].min(initial=np.inf)
+
+
+def with_own_numbers(problem, seed):
+    """Every series that it uses differs by scenario and period."""
+    random, numbers = np.random.default_rng(seed), {}
+    for leaf, key in SERIES.items():
+        if (values := getattr(problem, leaf)) is not None and values.size:
+            drawn = values * random.uniform(0.7, 1.3, (len(problem.demand), *values.shape))
+            numbers[leaf] = np.where(np.isfinite(drawn), np.minimum(drawn, key.most), drawn)
+    numbers |= {leaf: np.rint(numbers[leaf]) for leaf in numbers.keys() & {"leavers"}}
+    return problem.replace(**numbers)

@@ -1,7 +1,9 @@
 """Writes a problem as it stands some periods on, after a result's decisions. The user's comments stay."""
 
 import io
+import itertools
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, MutableMapping
@@ -11,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import tomlkit
+from tomlkit.items import Array
 
 from jaxmpp.calendars.placing import place_among, starts_of
 from jaxmpp.demand.demand_table import DemandTable
@@ -84,12 +87,18 @@ def _series_in(keys: Document) -> Iterator[tuple[str, Document, str]]:
         )
 
 
-def _shift_list(values: list, is_event: bool, periods: int, count: int) -> None:
-    last = values[-1]
-    for _ in range(count + periods - len(values)):
-        values.append(0 if is_event else last)
-    for at in [0] * periods + [-1] * (len(values) - periods - count):
-        del values[at]
+def _shifted(values: Array, is_event: bool, periods: int, count: int) -> Array:
+    """Edited as text: tomlkit would drop a comment with its value, and append a value inside a comment."""
+    positions, last = itertools.count(), "0" if is_event else values[-1].as_string()
+
+    def edited(token: re.Match) -> str:
+        if token[1] is None:
+            return token[0]
+        at = next(positions)
+        more = f", {last}" * (periods + count - len(values)) * (at == len(values) - 1)
+        return token[1] + more + token[2] if periods <= at < periods + count else ""
+
+    return tomlkit.array(re.sub(r"#.*|([\w.+-]+)((?:\s*,[ \t]*)?)", edited, values.as_string()))
 
 
 def _shift_dates(
@@ -115,9 +124,9 @@ def _shift(keys: Document, periods: int, old: tuple[str, ...], new: tuple[str, .
     lengthened = []
     for place, table, key in _series_in(keys):
         is_event = key in EVENTS and not place.endswith(".max_assign")
-        if isinstance(values := table[key], list) and len(values) == len(old):
+        if isinstance(values := table[key], Array) and len(values) == len(old):
             lengthened += [place] * (len(new) + periods > len(old))
-            _shift_list(values, is_event, periods, len(new))
+            table[key] = _shifted(values, is_event, periods, len(new))
         elif isinstance(values, MutableMapping):
             _shift_dates(values, is_event, periods, old, new)
             if not values:

@@ -14,6 +14,7 @@ from jaxmpp.model.derived import check_assignable
 from jaxmpp.model.fingerprint import fingerprints
 from jaxmpp.model.keys import check_size
 from jaxmpp.model.plan import STAFFING, decisions_of, plan_of, tables_of
+from jaxmpp.model.problem import varied
 from jaxmpp.model.program import build_program, shortfall_program
 from jaxmpp.model.units import output_units
 from jaxmpp.model.variation import averaged
@@ -156,6 +157,10 @@ class _Hedger:
     def plan_for_mean_demand(self) -> float:
         weights = self.risk.probability
         mean = averaged(self.problem, weights).with_demand(np.tensordot(weights, self.problem.demand, 1))
+        if "leavers" in varied(self.problem) and mean.layout.whole_assignment:
+            mean = mean.replace(
+                leavers=np.diff(np.rint(np.cumsum(np.asarray(mean.leavers), 0)), axis=0, prepend=0)
+            )
         solution = solve_all(Solver(mean, self.lesser()))
         objective = (
             self.consider(solution.plan[0], None, self.solver).objective if solution.has_plan[0] else inf

@@ -44,14 +44,15 @@ def test_costs_add_up_and_the_gap_is_rounded_to_the_safe_side(page):
     start = page.rows.index(["Spent on", "Cost", "Share"]) + 1
     assert [row[:2] for row in page.rows[start : start + 6]] == breakdown
     # The bound is 373.996 and the gap 0.2677%.
-    assert "less than 373.99, so this one is within 0.27% of the best. That gap is wider" in page.text
+    assert "less than 373.99, so this one is within 0.27% of the best." in page.sections["Cost"]
+    assert "wider than was asked for" in page.sections["How this was solved"]
     assert "Short in 2 periods, by up to 1 (Mar)" in page.text
     assert "Covered by own staff 85.7% of till" in page.text
 
 
 def test_prices_are_said_to_be_the_relaxations_and_highs_is_named(page):
     prices = page.sections["What a change would be worth"]
-    assert "belong to the relaxation" in prices
+    assert "as if people came in fractions" in prices
     assert "Allow one more hire of fitter saves about 12" in prices
     assert "school" not in prices
     assert ["till", "26.7", "50", "Mar"] in page.rows
@@ -95,8 +96,9 @@ def test_a_large_ensemble_is_sampled_for_ranges_only(monkeypatch):
 def test_an_impossible_problem_shows_where_it_falls_short():
     page = Page(staffed(shop([4]), [np.nan], diagnoses={0: diagnosis(3)}))
     assert "There is no plan. Demand cannot be met: repair is 3" in page.sections["What to do next"]
-    assert "Ease the limits in conflict max_hire of fitter" in page.text
-    assert page.rows == [["Period", "Task", "Short by"], ["Feb", "repair", "3"]]
+    assert "Ease the limits in conflict the hiring limit of fitter" in page.text
+    assert "max_hire of fitter" in page.sections["How this was solved"]
+    assert page.rows[:3] == [["Period", "Task", "Short by"], ["Feb", "repair", "3"], ["For", "Assumed"]]
     assert len(page.charts) == 1
     assert "Cost" not in page.sections
 
@@ -122,7 +124,7 @@ def test_impossible_scenarios_are_listed_and_left_out_of_the_averages():
 
 def test_a_relaxed_plan_says_that_it_cannot_be_carried_out():
     advice = Page(staffed(shop([3.5]), [1.5], relaxed=True)).sections["What to do next"]
-    assert advice.startswith("This is the relaxation")
+    assert advice.startswith("In this plan people come in fractions")
     assert "Hire 1.5 people" in advice
 
 
