@@ -61,8 +61,7 @@ def _notices_as_lines() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
         if not issubclass(category, InputNotice | SolverFault):
-            if not cache.absorb(str(message)):
-                show_otherwise(message, category, *details, **more)
+            show_otherwise(message, category, *details, **more)
         elif str(message) not in seen:
             seen.add(str(message))
             terminal.remark(f"{'Notice' if category is InputNotice else 'Warning'}: {message}", "yellow")
@@ -70,7 +69,6 @@ def _notices_as_lines() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputNotice)
         warnings.simplefilter("always", SolverFault)
-        warnings.filterwarnings("always", cache.TROUBLE)
         warnings.showwarning = show
         yield
 

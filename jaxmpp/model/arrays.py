@@ -46,6 +46,10 @@ def route(values: Values, links: Values) -> Values:
         # GPUs would otherwise round whole headcounts to ten bits.
         return jnp.matmul(values, links.astype(values.dtype), precision="highest")
     if isinstance(values, np.ndarray):
+        if (
+            values.ndim > 1 and values.strides[0] == values.itemsize
+        ):  # scenarios lie side by side, and stay so
+            return np.moveaxis(links.T.astype(values.dtype) @ np.moveaxis(values, 0, -1), -1, 0)
         rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
         return (rows @ links).reshape(*values.shape[:-1], links.shape[1])
     return values @ links
@@ -86,4 +90,11 @@ def scan(step: Callable, carry: Any, inputs: Any, reverse: bool = False) -> tupl
     for row in zip(*(leaf[order] for leaf in leaves), strict=True):
         carry, output = step(carry, jax.tree.unflatten(structure, row))
         outputs.append(output)
-    return carry, jax.tree.map(lambda *rows: np.stack(rows), *outputs[order])
+    return carry, jax.tree.map(_stacked, *outputs[order])
+
+
+def _stacked(*rows: np.ndarray) -> np.ndarray:
+    """Scenarios that lie side by side stay so."""
+    if rows[-1].ndim == 2 and rows[-1].strides[0] == rows[-1].itemsize:
+        return np.stack([row.T for row in rows]).mT
+    return np.stack(rows)

@@ -97,7 +97,7 @@ class Problem(eqx.Module):
     _dated: tuple[Dated, ...] = eqx.field(static=True, repr=False)
     _assignment_stated: bool = eqx.field(static=True, repr=False)
     _period_labels: tuple[str, ...] | None = eqx.field(static=True, repr=False)
-    _scenario_names: tuple[str, ...] | None = eqx.field(static=True, repr=False)
+    _scenario_names: tuple[str, ...] | range | None = eqx.field(static=True, repr=False)
 
     def __init__(
         self,
@@ -173,8 +173,12 @@ class Problem(eqx.Module):
 
     @property
     def scenario_names(self) -> tuple[str, ...]:
-        count = len(self.demand)
-        return self._scenario_names or (("base",) if count == 1 else tuple(f"s{s}" for s in range(count)))
+        names = self._names()
+        return tuple(f"s{s}" for s in names) if isinstance(names, range) else names
+
+    def _names(self) -> tuple[str, ...] | range:
+        """A range stands for numbered names, which a large ensemble seldom needs spelt out."""
+        return self._scenario_names or (("base",) if len(self.demand) == 1 else range(len(self.demand)))
 
     def replace(self, **leaves: Any) -> Self:
         """A copy with new numbers, each broadcast to its leaf's shape: `replace(wage=1.1 * p.wage)`.
@@ -243,10 +247,12 @@ class Problem(eqx.Module):
 
     def subset(self, scenarios: slice | np.ndarray) -> Self:
         """Some of the scenarios, under their own names and with their own numbers."""
-        count = len(self.demand)
-        chosen = range(count)[scenarios] if isinstance(scenarios, slice) else np.arange(count)[scenarios]
-        names = self._scenario_names or (self.scenario_names if count == 1 else None)
-        kept = tuple(names[s] if names else f"s{s}" for s in chosen)
+        names = self._names()
+        if isinstance(scenarios, slice):
+            kept = names[scenarios]
+        else:
+            chosen = (names[s] for s in np.arange(len(names))[scenarios].tolist())
+            kept = tuple(f"s{name}" if isinstance(name, int) else name for name in chosen)
         own = {leaf: getattr(self, leaf)[scenarios] for leaf in ("demand", *varied(self))}
         return self._with(own | {"_scenario_names": kept})
 

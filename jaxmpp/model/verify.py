@@ -1,6 +1,7 @@
 """Replays plans through the dynamics and holds them against every rule."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,6 +14,8 @@ from jaxmpp.model.dynamics import simulate
 from jaxmpp.model.plan import AXES, Plan, Trajectory
 from jaxmpp.model.problem import Problem
 from jaxmpp.model.units import tolerance, units
+
+_HOLDS = np.ones((1, 1), bool)
 
 
 class Verdict(NamedTuple):
@@ -28,13 +31,14 @@ class _Test(NamedTuple):
 
 
 def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) -> Iterator[_Test]:
-    xp = namespace(problem, path, demand)
+    xp, allowance = namespace(problem, path, demand), cache(lambda axis: tolerance(units(problem, axis)))
     ulps = 4 if path.headcount.dtype == np.float32 else 64
 
     def at_most(fault: str, axis: str, excess: Values, size: Values) -> _Test:
-        allowed = tolerance(units(problem, axis))
-        # One number is quicker to compare with than a short row. NaN fails, and so does infinity.
-        allowed = allowed[0] if xp is np and len(set(allowed)) == 1 else allowed
+        allowed = allowance(axis)
+        # One pass settles the usual case. NaN fails, and so does infinity.
+        if xp is np and excess.max(initial=-np.inf) <= allowed.min(initial=np.inf):
+            return _Test(fault, axis, excess, _HOLDS)
         return _Test(fault, axis, excess, excess - ulps * xp.finfo(excess.dtype).eps * abs(size) <= allowed)
 
     for kind, (lower, upper, lower_key, upper_key) in rules.ranges(problem).items():
@@ -44,8 +48,10 @@ def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) ->
             subject + f"{{excess}} above {upper_key or 'what is allowed'}", axis, amount - upper, amount
         )
         if not relaxed and kind in rules.whole_kinds(problem):
-            fraction = abs(amount - xp.rint(amount))
-            yield _Test(subject + "not a whole number", axis, fraction, fraction == 0)
+            whole = amount == xp.rint(amount)
+            yield _Test(
+                subject + "not a whole number", axis, amount, _HOLDS if xp is np and whole.all() else whole
+            )
     for key, (axis, amount, limit, equality) in rules.constraints(problem, path, demand).items():
         fault = {
             "demand": "demand for {name} in period {period} is short by {excess}",
@@ -63,10 +69,11 @@ def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) 
     problem, plan, demand = alike(problem, plan, demand)
     with np.errstate(invalid="ignore"):
         path = simulate(problem, plan, relax=relaxed)
-        first, *rest = (test.holds.all((-2, -1)) for test in _tests(problem, path, demand, relaxed))
-        for holds in rest:
-            first = first & holds
-        return Verdict(first, rules.period_cost(problem, path).sum((-2, -1)))
+        cost = rules.period_cost(problem, path).sum((-2, -1))
+        valid = namespace(cost).ones(np.broadcast_shapes(cost.shape, np.shape(demand)[:-2]), bool)
+        for test in _tests(problem, path, demand, relaxed):
+            valid = valid & test.holds.all((-2, -1))
+        return Verdict(valid, cost)
 
 
 def faults(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> list[str]:

@@ -136,7 +136,7 @@ def run_batches(
 def solve_all(
     solver: Solver, warm_start: Solution | None = None, progress: Progress | None = None
 ) -> Solution:
-    return joined(solver.problem, list(run_batches(solver, 0, warm_start, progress)))
+    return joined(solver.problem, run_batches(solver, 0, warm_start, progress))
 
 
 def solve_chunks(

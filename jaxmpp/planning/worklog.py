@@ -35,8 +35,8 @@ class Worklog:
 
     def attached(self, solution: Solution, out_of_time: bool) -> Solution:
         """A history ends with the result, which may owe something to another solver."""
-        ends = [solution.status == "optimal", solution.status == "infeasible"]
-        stopped_by = np.select(ends, ["gap", "infeasible"], "time_limit" if out_of_time else "stall")
+        ends = np.array(["time_limit" if out_of_time else "stall", "gap", "infeasible"])
+        stopped_by = ends[(solution.status == "optimal") + 2 * (solution.bound == np.inf)]
         last = zip(self._steps, solution.cost, solution.bound, strict=True)
         history = None if self._entries is None else tuple(map(self._history, self._entries, last))
         return replace(solution, steps=self._steps, stopped_by=stopped_by, history=history)

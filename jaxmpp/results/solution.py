@@ -1,6 +1,6 @@
 """`Solution`: verified plans, their proven bounds and what the relaxation says about prices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from os import PathLike
 from typing import Any, NamedTuple
@@ -223,16 +223,12 @@ def fully_covered(solution: Solution) -> Bool[np.ndarray, "scenario period task"
     return solution.plan.shortage <= tolerance(output_units(problem)) + 1e-6 * problem.demand
 
 
-def joined(problem: Problem, parts: Sequence[Solution]) -> Solution:
-    """One solution from those of consecutive batches of the problem's scenarios."""
-    firsts = np.cumsum([0, *(len(part.cost) for part in parts)]).tolist()
-    diagnoses = {
-        first + s: why
-        for first, part in zip(firsts, parts, strict=False)
-        for s, why in part.diagnoses.items()
-    }
-    arrays = [
-        (
+def joined(problem: Problem, parts: Iterable[Solution]) -> Solution:
+    """One solution from those of consecutive batches of the problem's scenarios, each copied as it comes."""
+    whole: Any = None
+    first, diagnoses, history = 0, dict[int, Diagnosis](), list[History]()
+    for p in parts:
+        arrays = (
             p.plan,
             p.cost,
             p.bound,
@@ -243,8 +239,15 @@ def joined(problem: Problem, parts: Sequence[Solution]) -> Solution:
             p.steps,
             p.stopped_by,
         )
-        for p in parts
-    ]
-    plan, cost, bound, status, solved_by, *rest = jax.tree.map(lambda *rows: np.concatenate(rows), *arrays)
-    rest.append(parts[0].history and tuple(each for part in parts for each in part.history or ()))
-    return Solution(problem, plan, cost, bound, status, solved_by, parts[0].relaxed, diagnoses, *rest)
+        if whole is None:
+            whole = jax.tree.map(
+                lambda rows: np.zeros((len(problem.demand), *rows.shape[1:]), rows.dtype), arrays
+            )
+        for kept, rows in zip(jax.tree.leaves(whole), jax.tree.leaves(arrays), strict=True):
+            if rows.strides[0] or rows.dtype != float or rows[0].any():  # zeros would only touch fresh memory
+                kept[first : first + len(rows)] = rows
+        diagnoses |= {first + s: why for s, why in p.diagnoses.items()}
+        first, history = first + len(p.cost), [*history, *(p.history or ())]
+    plan, cost, bound, status, solved_by, *rest = whole
+    rest.append(tuple(history) or None)
+    return Solution(problem, plan, cost, bound, status, solved_by, p.relaxed, diagnoses, *rest)

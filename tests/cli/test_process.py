@@ -4,17 +4,23 @@ import os
 import subprocess
 import sys
 
+import jax
 import pytest
 
 from jaxmpp.cli import cache
+from jaxmpp.solvers import code_store
 
 # Stands for a command that compiles, and takes a fraction of the engine's time.
 COMPILING = """
 from jaxmpp.cli.app import app, main
 @app.command()
 def compile():
-    import jax
-    print(jax.jit(lambda x: x + 1)(1))
+    import numpy as np
+    from jaxmpp.solvers import compiling
+    def more(x):
+        print("traced")
+        return x + 1
+    print(compiling.run(more, (np.int32(1),), {}))
 main()
 """
 
@@ -78,12 +84,21 @@ def test_the_cache_is_filled_and_mends_itself(environment, tmp_path):
     own = environment | dict.fromkeys(
         ("XDG_CACHE_HOME", "HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), str(tmp_path / "new")
     )
-    assert python("-c", COMPILING, "compile", env=own).stdout == "2\n"
-    (entry,) = tmp_path.rglob("jit__lambda*")
-    entry.write_bytes(entry.read_bytes()[:20])
+    assert [python("-c", COMPILING, "compile", env=own).stdout for _ in range(2)] == ["traced\n2\n", "2\n"]
+    (entry,) = tmp_path.rglob("more-*")
+    entry.write_bytes(entry.read_bytes()[:50])
     done = python("-c", COMPILING, "compile", env=own)
-    assert (done.stdout, done.stderr) == ("2\n", "")
-    assert entry.stat().st_size > 20
+    assert (done.stdout, done.stderr) == ("traced\n2\n", "")
+    assert entry.stat().st_size > 50
+
+
+def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
+    for age, name in enumerate(["new.jaxmpp", "old.jaxmpp", "older.jaxmpp", "notes.txt"]):
+        (tmp_path / name).write_bytes(bytes(100_000))
+        os.utime(tmp_path / name, (1000 - age,) * 2)
+    monkeypatch.setattr(code_store, "MOST_BYTES", 199_000)
+    code_store.save(tmp_path / "newest.jaxmpp", jax.jit(abs).lower(1.0).compile())
+    assert {file.name for file in tmp_path.iterdir()} == {"newest.jaxmpp", "new.jaxmpp", "notes.txt"}
 
 
 def test_a_cache_that_cannot_be_made_is_passed_over_in_silence(environment, tmp_path):
@@ -92,12 +107,18 @@ def test_a_cache_that_cannot_be_made_is_passed_over_in_silence(environment, tmp_
         ("XDG_CACHE_HOME", "HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), str(tmp_path / "file")
     )
     done = python("-c", COMPILING, "compile", env=own)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "2\n", "")
+    assert (done.returncode, done.stdout, done.stderr) == (0, "traced\n2\n", "")
 
 
-def test_the_users_own_cache_settings_stand(monkeypatch):
-    own = {"JAX_COMPILATION_CACHE_DIR": "mine", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "5"}
+@pytest.mark.parametrize(
+    ("own", "folder"),
+    [
+        ({"JAX_COMPILATION_CACHE_DIR": "mine"}, "mine"),
+        ({"JAX_COMPILATION_CACHE_DIR": "mine", "JAXMPP_CACHE_DIR": ""}, ""),
+        ({"JAX_ENABLE_COMPILATION_CACHE": "false"}, None),
+    ],
+)
+def test_the_users_own_cache_settings_stand(monkeypatch, own, folder):
     monkeypatch.setattr(os, "environ", dict(own))
     cache.turn_on()
-    assert own.items() <= os.environ.items()
-    assert not cache.absorb("Error reading persistent compilation cache entry for 'jit_f': damaged")
+    assert own.items() <= os.environ.items() and os.environ.get("JAXMPP_CACHE_DIR") == folder

@@ -8,7 +8,8 @@ from random_problems import highs_optimum
 import jaxmpp
 from jaxmpp.model.paper_example import paper_ensemble
 from jaxmpp.planning.solving import solve_chunks
-from jaxmpp.solvers.engine.batching import compiling, runner
+from jaxmpp.solvers import compiling
+from jaxmpp.solvers.engine.batching import runner
 from jaxmpp.solvers.highs import fallback
 
 

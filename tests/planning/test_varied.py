@@ -9,7 +9,7 @@ import jaxmpp
 from jaxmpp.model.plan import decisions_of
 from jaxmpp.model.variation import one_scenario
 from jaxmpp.model.verify import verify
-from jaxmpp.solvers.engine.batching import compiling
+from jaxmpp.solvers import compiling
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxmpp.InputNotice"),

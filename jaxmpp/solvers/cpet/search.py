@@ -3,7 +3,6 @@
 import time
 from collections import defaultdict
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +10,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmpp.control import Settings, solver
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.derived import anonymous
 from jaxmpp.model.verify import verify
+from jaxmpp.solvers import compiling
 from jaxmpp.solvers.cpet import limits
 from jaxmpp.solvers.cpet.transform import canonical_form, to_plan
 
@@ -26,8 +27,7 @@ _CHUNK_WEIGHTS = 20_000
 Widths = tuple[tuple[str, int], ...]
 
 
-@eqx.filter_jit
-def _start(problem: Problem, demand: Array, upper: dict, widths: Widths, key: PRNGKeyArray) -> solver.Search:
+def _start(widths: Widths, problem: Problem, demand: Array, upper: dict, key: PRNGKeyArray) -> solver.Search:
     """Searches by (scenario, start). The first start is the paper's: equal weights on every value."""
 
     def of_scenario(demand: Array, upper: dict) -> solver.Search:
@@ -39,9 +39,8 @@ def _start(problem: Problem, demand: Array, upper: dict, widths: Widths, key: PR
     return jax.vmap(of_scenario)(demand, upper)
 
 
-@eqx.filter_jit
 def _advance(
-    problem: Problem, demand: Array, upper: dict, widths: Widths, searches: solver.Search
+    widths: Widths, problem: Problem, demand: Array, upper: dict, searches: solver.Search
 ) -> solver.Search:
     def of_scenario(demand: Array, upper: dict, starts: solver.Search) -> solver.Search:
         form = canonical_form(problem, demand, upper, widths)
@@ -63,12 +62,10 @@ def _solve_chunk(
     """Each scenario's best plan over the starts, and its cost: infinite if no start's plan is valid."""
     tables = [limits.largest_values(problem, scenario) for scenario in demand]
     upper = jax.tree.map(lambda *rows: np.stack(rows), *tables)
-    # Names and the number of scenarios are static, and would make each ensemble compile anew.
-    numbers = jax.tree.map(jnp.asarray, problem.with_demand(demand[:1], period_labels=range(problem.periods)))
-    inputs = jnp.asarray(demand), jax.tree.map(jnp.asarray, upper), limits.widths(tables[0])
-    searches = _start(numbers, *inputs, key)
-    while not searches.done.all() and not _expired(deadline):
-        searches = _advance(numbers, *inputs, searches)
+    inputs, widths = (anonymous(problem), demand, upper), limits.widths(tables[0])
+    searches = compiling.run(_start, (*inputs, key), compiling.QUICKLY, widths)
+    while not np.all(np.asarray(searches.done)) and not _expired(deadline):
+        searches = compiling.run(_advance, (*inputs, searches), compiling.QUICKLY, widths)
     plans = to_plan(problem, jax.tree.map(np.rint, jax.device_get(searches.best.decisions)))
     valid, cost = verify(problem, plans, demand[:, None])
     cost = np.where(valid, cost, np.inf)

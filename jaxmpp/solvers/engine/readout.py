@@ -54,7 +54,7 @@ class Readout:
         tables = {}
         for kind, block in program.columns.items():
             if (column_of[block.span] != GONE).all() and kind not in ("headcount", "classes"):
-                tables[kind] = x[:, column_of[block.indices]]
+                tables[kind] = xp.moveaxis(x.T[column_of[block.indices]], -1, 0)
                 if kind in CARRIED:
                     limits = rules.ranges(self._scenarios)[kind][:2]
                     tables[kind] = xp.clip(tables[kind] * output_units(self.problem), *limits)

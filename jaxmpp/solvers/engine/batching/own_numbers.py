@@ -4,7 +4,6 @@ Only the arrays that come out different are kept for each scenario, so the rest 
 """
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -16,6 +15,7 @@ from jaxmpp.model.derived import anonymous
 from jaxmpp.model.problem import varied
 from jaxmpp.model.program import Program, build_program
 from jaxmpp.model.variation import envelope
+from jaxmpp.solvers import compiling
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.form.reduction import Reduction
@@ -27,14 +27,13 @@ from jaxmpp.solvers.engine.local_search.job import SearchJob, build_job
 class _Shape:
     """What the derivation is compiled for."""
 
-    reduction: Reduction = field(compare=False)
+    reduction: Reduction = field(compare=False, repr=False)
     blocks: tuple  # these stand for the reduction, whose arrays cannot be compared
     relaxed: bool
     counts_shortfall: bool
     searched: bool
 
 
-@partial(jax.jit, static_argnums=0)
 def _derive(shape: _Shape, shared: Problem, given: tuple, own: dict[str, Values]) -> list[Values]:
     """The leaves of a form and of a search job, with scenarios first. All count in one unit of cost."""
     pins, cost_unit, rounding = given
@@ -86,7 +85,7 @@ class OwnNumbers:
             {"whole_demand": form.whole_demand, "stepped": form.stepped} if shape.counts_shortfall else {}
         )
         given = program.pins, program.cost_unit, rounding
-        self._derive = partial(_derive, shape, anonymous(envelope(problem)), given)
+        self._shape, self._given = shape, (anonymous(envelope(problem)), given)
         self._tile, self._in_form = sizing.derived_at_once(form), len(jax.tree.leaves(form))
         sample = self._derived(problem, np.linspace(0, len(problem.demand) - 1, self._tile).astype(int))
         leaves, structure = jax.tree.flatten((form, job))
@@ -99,7 +98,8 @@ class OwnNumbers:
     def _derived(self, problem: Problem, rows: np.ndarray) -> list[np.ndarray | None]:
         own = {leaf: getattr(problem, leaf)[np.resize(rows, self._tile)] for leaf in varied(problem)}
         with jax.enable_x64(True):
-            return [None if leaf is None else np.asarray(leaf)[: len(rows)] for leaf in self._derive(own)]
+            leaves = compiling.run(_derive, (*self._given, own), compiling.QUICKLY, self._shape)
+        return [None if leaf is None else np.asarray(leaf)[: len(rows)] for leaf in leaves]
 
     def _is_own(self, values: np.ndarray, leaf: int) -> bool:
         return bool((values != self._shared[leaf]).any())

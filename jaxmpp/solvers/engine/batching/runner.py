@@ -9,8 +9,8 @@ from jax.sharding import Mesh
 from jaxtyping import Float
 
 from jaxmpp.model.arrays import namespace
+from jaxmpp.solvers.compiling import compiled, cpu_options, sharding
 from jaxmpp.solvers.engine.batching import sizing
-from jaxmpp.solvers.engine.batching.compiling import compiled, sharding
 from jaxmpp.solvers.engine.batching.queue import (
     Job,
     Progress,
@@ -38,10 +38,8 @@ def _advance_shard(job: Job, queue: Queue, progress: Progress, rounds: Any, last
 
 
 def _blanks(form: Form, tile: sizing.Tile, devices: int) -> Progress:
-    xp = namespace(form)
-    return jax.tree.map(
-        lambda leaf: xp.repeat(leaf[None], devices, 0), blank(form, tile.capacity, tile.lanes)
-    )
+    xp, one = namespace(form), blank(form, tile.capacity, tile.lanes)
+    return jax.tree.map(lambda leaf: leaf[None] if devices == 1 else xp.repeat(leaf[None], devices, 0), one)
 
 
 def _so_far(progress: Progress) -> Results:
@@ -92,7 +90,11 @@ class Runner:
             return shards
 
         def gathered(results: Results) -> Results:
-            return Results(*(np.asarray(leaf)[shard, slot].astype(np.float64) for leaf in results))
+            """With the scenarios side by side in memory, where NumPy's loops are long."""
+            leaves = (
+                np.asarray(leaf).swapaxes(0, 1).reshape(self.capacity, *leaf.shape[2:]) for leaf in results
+            )
+            return Results(*(leaf[:count].astype(np.float64, order="F") for leaf in leaves))
 
         counts = np.bincount(shard, minlength=devices).astype(np.int32)
         queue = Queue(dealt(demand), counts, *jax.tree.map(dealt, (start, own)))
@@ -120,4 +122,11 @@ class Runner:
     def _loop(self, queue: Queue, progress: Progress) -> Any:
         arguments = self._job, queue, progress, self._rounds, np.False_
         long = len(self._job.form.cost) >= _LONG_PASS
-        return compiled(_advance_shard, arguments, (False, True, True, False, False), self.mesh, (2,), long)
+        return compiled(
+            _advance_shard,
+            arguments,
+            cpu_options(long),
+            mesh=self.mesh,
+            dealt=(False, True, True, False, False),
+            donated=(2,),
+        )

@@ -101,7 +101,9 @@ def _change_phase(
     """Starts a pull where the relaxation has converged, and ends one that has nothing more to give."""
     counters = search.counters
     pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2
-    converged = counters.ceiling - counters.bound <= allowed / jnp.minimum(1 + counters.attempts, 4)
+    # A first pull often proves the plan, since its multipliers go on raising the bound.
+    share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), 1 + form.repairable)
+    converged = counters.ceiling - counters.bound <= allowed * share
     starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
     pulls = jnp.where(starts | pulled, counters.pulls + 1, 0)
     pump, at_rest = tighten(form, settings, search.pump, search.point.x, rounded, counters.rounds, pulls)

@@ -15,7 +15,6 @@ from jaxmpp.solvers.engine.batching.search import Effort
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.local_search.cycle import TINY
 from jaxmpp.solvers.engine.local_search.job import SearchJob
-from jaxmpp.solvers.engine.whole.feasibility_pump import is_repairable
 
 # Sums of a few whole numbers up to here are exact in float32.
 _FLOAT32_PEOPLE = 2**21
@@ -37,7 +36,7 @@ def with_precision(problem: Problem, form: Form, gap: float) -> tuple[Form, type
     """Steps are in float32 wherever it can tell people and prices apart. The rest of the loop is too if it
     checks no plans, or can check them exactly, which takes whole people who are each one unit of demand."""
     fractions = problem.trainee_output, problem.max_dismiss_share, problem.max_start_share
-    counts = is_repairable(form) and counts_people(problem) and all(leaf is None for leaf in fractions)
+    counts = form.repairable and counts_people(problem) and all(leaf is None for leaf in fractions)
     needed = (
         problem.demand.max((0, 1), initial=0) / output_units(problem)
         if problem.output is not None
@@ -63,8 +62,8 @@ def effort(form: Form, gap: float | Values) -> Effort:
         return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, 200.0, 0.0, 0.0, 6.0)
     if form.relaxation_only:
         return Effort(gap * _SEARCHED_SHARE_OF_GAP + 1e-9, 150.0, 0.0, 0.0, 16.0)
-    if is_repairable(form):
-        pull_rounds, patience = 12.0, 3.0
+    if form.repairable:
+        pull_rounds, patience = 8.0, 2.0
     else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
         pull_rounds, patience = 25.0, 8.0 if len(form.cost) < 100 else 3.0
     return Effort(inside(gap), 60.0, pull_rounds, patience, 12.0)
@@ -91,7 +90,7 @@ def tile(form: Form, scenarios: int, platform: str = "cpu", memory: int | None =
             if size > 1_000_000
             else _power_of_two((40_000 if form.pairs is None else 10_000) / size, 16, 64)
         )
-        return Tile(lanes, _power_of_two(1_000_000 / size, 4 * lanes, 4096))
+        return Tile(lanes, _power_of_two(1_200_000 / size, 4 * lanes, 8192))
     # Two batches are in flight, and half of the memory is left to the user.
     fitting = (memory or 2**32) / 4 / (_ARRAYS * 8 * size)
     lanes = _power_of_two(min(fitting, 2**23 / size), 1, 16_384)

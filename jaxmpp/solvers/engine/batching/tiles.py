@@ -8,8 +8,8 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Float, Int
 
+from jaxmpp.solvers.compiling import compiled, cpu_options, placed
 from jaxmpp.solvers.engine.batching import sizing
-from jaxmpp.solvers.engine.batching.compiling import compiled, placed
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.local_search import strategy
 from jaxmpp.solvers.engine.local_search.cycle import Start, cycle
@@ -43,7 +43,9 @@ class TileSearch:
                 schedule,
                 *(placed(tile, self._mesh, dealt=True) if self._mesh.size > 1 else tile),
             )
-            return jax.device_get(compiled(cycle, arguments, _DEALT, self._mesh)(*arguments))
+            return jax.device_get(
+                compiled(cycle, arguments, cpu_options(False), mesh=self._mesh, dealt=_DEALT)(*arguments)
+            )
 
     def run(
         self,

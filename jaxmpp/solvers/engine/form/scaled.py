@@ -87,6 +87,13 @@ class Form(eqx.Module):
     def has_rules(self) -> bool:
         return self.rows.at_least.size + self.rows.at_most.size > 0
 
+    @property
+    def repairable(self) -> bool:
+        """Whether repair alone makes rounded plans valid."""
+        return self.whole_headcount and not (
+            self.rows.budget.size or self.has_rules or self.carries or self.classes
+        )
+
     def needed(self, demand: Float[Values, "demand lane"]) -> Float[Values, "demand lane"]:
         xp = namespace(self, demand)
         return xp.where(self.whole_demand, xp.ceil(demand - TOLERANCE), demand)

@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model import Plan
 from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.solvers import compiling
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.queue import Job
 from jaxmpp.solvers.engine.batching.search import begin
@@ -67,7 +68,6 @@ class _Round(NamedTuple):
     figures: tuple  # by lane: the plan's cost, the point's and its violations', the bound, whether at rest
 
 
-@jax.jit
 def _joint_round(
     job: Job,
     sharing: Sharing,
@@ -137,7 +137,8 @@ class JointRounds:
         self._rounds += 1
         scalars = self._cast([np.full(1, float(value)) for value in (penalty, pulls, self._rounds)])
         with jax.enable_x64(self.engine.runner.dtype is np.float64):
-            found = _joint_round(self.job, self._cast(self.sharing), self._device_rhs, point, pump, *scalars)
+            arguments = self.job, self._cast(self.sharing), self._device_rhs, point, pump, *scalars
+            found = compiling.run(_joint_round, arguments, compiling.cpu_options(split_passes=True))
         cost, outlay, violation_cost, bound, at_rest = (
             np.asarray(lanes)[: self.count] for lanes in found.figures
         )

@@ -20,6 +20,7 @@ Pool = Callable[[Float[Array, "column lane"]], Float[Array, "column lane"]]
 _LEAN = 0.6
 _USUAL_PRICE = 4.0  # wages
 _STIFF = 4.0
+_SMALL_TEAM = 6  # up to this many people are reached sooner from nobody
 
 
 class Point(NamedTuple):
@@ -130,14 +131,19 @@ def iterate(
 
 
 def first_point(form: Form, rhs: Float[Values, "row lane"]) -> Point:
-    """The initial workforce, spread over its tasks; or nobody, which is quicker for the paper's model."""
+    """The initial workforce, spread over its tasks; or, where people are cheap to move, what is needed."""
     xp, heads, staffing = namespace(form, rhs), form.columns.headcount, form.staffing
     x = xp.zeros_like(form.cost[:, :1])
     present = xp.tile(form.lower[heads.start : heads.start + heads.entities, :1], (heads.periods, 1))
     tasks = staffing.team @ xp.ones_like(x[form.columns.assign.span])
     assign = staffing.member @ (staffing.splitter @ present / tasks)
     x = xp.concatenate([x[: heads.start], present, assign, x[form.columns.assign.stop :]])
-    x = xp.repeat(x, rhs.shape[1], 1) * (form.relaxation_only | (staffing.stiffness > _STIFF))
+    needed = staffing.reinforce @ larger(-rhs[form.rows.demand.span], 0)
+    needed = xp.pad(
+        needed * (needed > _SMALL_TEAM) * form.repairable,
+        ((heads.start, len(x) - heads.start - len(needed)), (0, 0)),
+    )
+    x = xp.where(form.relaxation_only | (staffing.stiffness > _STIFF), x, needed)
     return Point(x.astype(rhs.dtype), xp.zeros_like(rhs))
 
 
@@ -146,7 +152,8 @@ def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, "
     demand, heads = form.rows.demand, form.columns.headcount
     needed = total(abs(rhs[demand.span])) / demand.size
     present = form.lower[heads.start : heads.start + heads.entities].sum(0) / demand.entities
-    return 4 / larger(larger(needed, present), 4)
+    team = larger(larger(needed, present), 4)
+    return 8 / (team + 4) if form.repairable else 4 / team
 
 
 def rebalanced(

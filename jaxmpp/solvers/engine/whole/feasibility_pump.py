@@ -19,6 +19,7 @@ Count = Float[Array, " lane"]
 _FIRST_WEIGHT = 0.03  # wages for each person that a variable is off its target
 _COURSE_STRENGTH = 3.0  # a start moves two types, so it settles first
 _GROWTH = 1.5  # of a weight, in each round that its variable stays off
+_REPAIRABLE_STRENGTH, _REPAIRABLE_GROWTH = 2.7, 2.0  # where every rounding is valid, a pull can be brisk
 _DELTA = 0.05  # the paper's delta: less excess variance than this counts as whole
 _DELTA_ROUNDS = 10  # after these it halves in each round
 _SPREAD = 0.3  # of rounding thresholds around one half
@@ -69,20 +70,17 @@ def pump_settings(form: Form, seed: int) -> PumpSettings:
     strength[columns.assign.span] = form.whole_assignment
     entity = np.concatenate([np.tile(block.indices[:1].ravel(), block.periods) for block in columns])
     draws = random.uniform(size=(4, len(strength), 1))
-    return PumpSettings(strength, WeylSequence(*draws[:2, entity]), WeylSequence(*draws[2:]))
-
-
-def is_repairable(form: Form) -> bool:
-    """Whether repair alone makes rounded plans valid."""
-    return form.whole_headcount and not (
-        form.rows.budget.size or form.has_rules or form.carries or form.classes
+    return PumpSettings(
+        strength * (_REPAIRABLE_STRENGTH if form.repairable else 1),
+        WeylSequence(*draws[:2, entity]),
+        WeylSequence(*draws[2:]),
     )
 
 
 def idle_pump(form: Form, rhs: Float[Values, "row lane"]) -> Pump:
     xp = namespace(form, rhs)
     zeros = xp.zeros((len(form.cost), rhs.shape[1]), rhs.dtype)
-    exact = form.relaxation_only or (not form.has_rules if form.relaxed else is_repairable(form))
+    exact = form.relaxation_only or (not form.has_rules if form.relaxed else form.repairable)
     return Pump(zeros, zeros, zeros, None if exact else xp.zeros_like(rhs))
 
 
@@ -135,7 +133,8 @@ def tighten(
     distance, delta = x - pump.target, _DELTA * 0.5 ** clip(pulls - _DELTA_ROUNDS, 0, 12)
     away = ((abs(distance) > 0.5) | (excess_variance(distance) > delta)) & (pump.weight > 0)
     fresh = _FIRST_WEIGHT * settings.strength * (1 + settings.by_variable.draw(count)) * (pulls > 0)
-    weight = jnp.where(pump.weight > 0, jnp.where(away, _GROWTH * pump.weight, pump.weight), fresh)
+    growth = _REPAIRABLE_GROWTH if form.repairable else _GROWTH
+    weight = jnp.where(pump.weight > 0, jnp.where(away, growth * pump.weight, pump.weight), fresh)
     stuck = away & (abs(rounded.target - pump.target) < 0.5)
     nudge = jnp.where(stuck, pump.nudge + jnp.where(distance > 0, _NUDGE, -_NUDGE), 0)
     at_rest = (total(away.astype(x.dtype)) == 0) & jnp.isfinite(rounded.cost) & (pulls > 1)
