@@ -1,4 +1,4 @@
-"""The command line's start-up time, and its time and memory when it streams a large ensemble.
+"""The command line's time for one plan and to start, and its time and memory when it streams an ensemble.
 
 python bench/command.py [--scenarios 1000000]
 """
@@ -6,45 +6,66 @@ python bench/command.py [--scenarios 1000000]
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 
+import numpy as np
 from measuring import fresh, machine, peak_megabytes, print_table, timed
 from problems import SIZES, workforce_tables
 
 from jaxmpp.demand.demand_table import DemandTable
 from jaxmpp.demand.ensemble import write_demand
 
-PAPER = Path(__file__).parents[1] / "examples/paper.toml"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+PLAIN_HIGHS = """
+import sys, jax, highspy
+highs = highspy.Highs()
+highs.readModel(sys.argv[1])
+highs.setOptionValue("mip_rel_gap", 1e-3)
+highs.run()
+"""
+
+
+def seconds(cache: Path, *arguments: object) -> float:
+    """Python keeps its bytecode, as it does for an installed package, but beside the cache."""
+    environment = os.environ | {"JAXMPP_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, "-X", f"pycache_prefix={cache.parent / 'bytecode'}", *map(str, arguments)]
+    return timed(lambda: subprocess.run(command, env=environment, capture_output=True, check=True))[0]
+
+
+def medians(commands: list[tuple], cache: Path, empty: bool = False) -> list[float]:
+    """Of seven runs of each, taken in turn."""
+
+    def lap(command: tuple) -> float:
+        if empty:
+            shutil.rmtree(cache, ignore_errors=True)
+        return seconds(cache, *command)
+
+    return np.median([[lap(command) for command in commands] for _ in range(7)], 0).tolist()
+
+
+def one_plan(folder: Path) -> None:
+    rows, cache, model, result = [], folder / "cache", folder / "model.mps", folder / "plan.json"
+    for example in sorted(EXAMPLES.glob("*.toml")):
+        seconds(cache, "-m", "jaxmpp", "export", example, "--out", model)
+        solve = "-m", "jaxmpp", "solve", example, "--out", result
+        ours, theirs = medians([solve, ("-c", PLAIN_HIGHS, model)], cache, empty=True)
+        status = json.loads(result.read_text())["scenarios"][0]["status"]
+        rows.append([example.stem, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}x", status])
+    print_table(["Example", "`jaxmpp solve`", "`import jax`, and HiGHS", "Ratio", "Status"], rows)
 
 
 def start_up(folder: Path) -> None:
-    def seconds(*arguments: object) -> float:
-        command, environment = (
-            [sys.executable, *map(str, arguments)],
-            os.environ | {"XDG_CACHE_HOME": str(folder)},
-        )
-        return timed(lambda: subprocess.run(command, env=environment, capture_output=True, check=True))[0]
-
-    solve = "-m", "jaxmpp", "solve", PAPER
-    first = seconds(*solve)
-    runs = [
-        (seconds("-c", "import jax"), seconds(*solve), seconds("-m", "jaxmpp", "--help")) for _ in range(7)
-    ]
-    importing, again, helping = map(median, zip(*runs, strict=True))
-    times = {
-        "`import jax`": importing,
-        "`--help`": helping,
-        "The paper's example, first run": first,
-        "Later runs": again,
-    }
-    print_table(
-        ["Command", "Time", "Over `import jax`"],
-        [[k, f"{t:.2f} s", f"{t / importing:.1f}x"] for k, t in times.items()],
-    )
+    solve = "-m", "jaxmpp", "solve", EXAMPLES / "paper.toml", "--method", "jax"
+    commands = {"`import jax`": ("-c", "import jax"), "`--help`": ("-m", "jaxmpp", "--help")}
+    commands["The engine on the paper's example, cached"] = solve
+    times = dict(zip(commands, medians(list(commands.values()), folder / "cache"), strict=True))
+    (times["The same with an empty cache"],) = medians([solve], folder / "cache", empty=True)
+    rows = [[k, f"{t:.2f} s", f"{t / times['`import jax`']:.1f}x"] for k, t in times.items()]
+    print_table(["Command", "Time", "Over `import jax`"], rows)
 
 
 def write_problem(folder: Path, scenarios: int) -> None:
@@ -81,6 +102,7 @@ def main() -> None:
     most, rows = parser.parse_args().scenarios, []
     print(machine(), "\n")
     with tempfile.TemporaryDirectory() as scratch:
+        one_plan(Path(scratch))
         start_up(Path(scratch))
     for count in (most // 10, most):
         with tempfile.TemporaryDirectory() as scratch:

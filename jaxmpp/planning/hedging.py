@@ -226,7 +226,7 @@ def _hedge(
     hedger, gap = _Hedger(problem, commit, risk, options), options.gap
     if hedger.highs_first:
         hedger.run_highs(briefly=True)
-    if not (hedger.is_within(gap) or hedger.bound == inf):
+    if not hedger.is_within(gap):  # a claim that no plan exists is put to the test too
         hedger.run_engine()
     on_mean = (
         hedger.plan_for_mean_demand() if compare and hedger.bound < inf and options.seconds_left else np.nan
@@ -242,7 +242,7 @@ def _hedge(
         hedger.claims.add("jax", inf if foresight.diagnoses else 0)
         reason = _reason(foresight, commit) if hedger.bound == inf else None
     bound = hedger.bound
-    if hedger.claims.rests_on_highs(np.array([objective]))[0] or (bound == inf and hedger.solver == "highs"):
+    if hedger.claims.rests_on_highs(np.array([objective]))[0]:
         best.solved_by[:] = "highs"
     hedger.claims.report_faults(np.array([objective]), lambda _: "the hedge")
     if reason:

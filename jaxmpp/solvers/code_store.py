@@ -16,7 +16,6 @@ from typing import Any
 import jax
 import jaxlib
 
-import jaxmpp
 from jaxmpp.errors import InputError
 from jaxmpp.files.atomic import atomic_path
 
@@ -29,7 +28,7 @@ _SETTINGS = ("jax_enable_x64", "jax_disable_most_optimizations", "jax_default_ma
 def _installation() -> str:
     """This source, these libraries and this kind of processor."""
     digest = hashlib.sha256()
-    for source in sorted(Path(jaxmpp.__file__).parent.rglob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     features = None
     with suppress(OSError):
@@ -38,11 +37,15 @@ def _installation() -> str:
     return repr((digest.hexdigest(), jax.__version__, jaxlib.__version__, platform.machine(), processor))
 
 
+def settings() -> tuple:
+    """What else decides the code that a function is compiled to."""
+    return os.environ.get("XLA_FLAGS"), *(jax.config.values[setting] for setting in _SETTINGS)
+
+
 def entry_for(name: str, description: object) -> Path | None:
     if not (folder := os.environ.get("JAXMPP_CACHE_DIR")):
         return None
-    settings = os.environ.get("XLA_FLAGS"), [jax.config.values[setting] for setting in _SETTINGS]
-    digest = hashlib.sha256(repr((_installation(), settings, description)).encode())
+    digest = hashlib.sha256(repr((_installation(), settings(), description)).encode())
     return Path(folder, f"{name.strip('_')}-{digest.hexdigest()[:32]}{_SUFFIX}")
 
 

@@ -63,13 +63,13 @@ def compiled(
     dealt: tuple[bool, ...] = (),
     donated: tuple[int, ...] = (),
 ) -> Any:
-    """`function(*static, *arguments)`, to call with the arguments. `options` are for a CPU; XLA_FLAGS outrank them.
+    """`function(*static, *arguments)`, to call with the arguments. The repr of `static` must tell it apart.
 
-    However many threads ask at the same time, one compiles. The repr of `static` must tell it apart.
+    `options` are for a CPU, and XLA_FLAGS outrank them. However many threads ask at once, one compiles.
     """
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((np.shape(leaf), getattr(leaf, "dtype", float)) for leaf in leaves)
-    key = function, static, mesh, structure, shapes
+    key = function, static, mesh, structure, shapes, code_store.settings()
     with _compiling:
         if key in _compiled:
             return _compiled[key]
@@ -93,4 +93,6 @@ def compiled(
 
 def run(function: Callable, arguments: tuple, options: dict[str, Any], *static: Any) -> Any:
     """On one device."""
+    # JAX remembers each NumPy array in the precision in which it first met it. A view is new to it.
+    arguments = jax.tree.map(lambda leaf: leaf.view() if isinstance(leaf, np.ndarray) else leaf, arguments)
     return compiled(function, arguments, options, static=static)(*arguments)

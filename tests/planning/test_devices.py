@@ -45,7 +45,7 @@ def solve_with(mishap):
 attempt(lambda: jaxmpp.solve(paper_ensemble(9, seed=me)))
 attempt(lambda: jaxmpp.hedge(paper_ensemble(4), method="jax", compare=False).objective)
 solve_with(lambda: 1 / 0)
-hosts.SILENCE_SECONDS = 3
+hosts.SILENCE_SECONDS = 60 if me else 3
 solve_with(lambda: (time.sleep(5), leave()))
 solve_with(None)
 leave()

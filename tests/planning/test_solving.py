@@ -124,7 +124,7 @@ def test_highs_gets_only_what_the_method_gives_it(monkeypatch):
         assert 0 < handed.sum() == len(runs)
         np.testing.assert_array_equal(solution.solved_by == "highs", handed)
         assert (solution.status[handed] == "optimal").all()
-        assert all(start is not None and (seconds <= 10) == (method == "auto") for seconds, start in runs)
+        assert all(start is not None and (limit.seconds <= 10) == (method == "auto") for limit, start in runs)
 
 
 def test_a_time_limit_returns_what_was_found(monkeypatch):
@@ -158,10 +158,11 @@ def test_a_warm_start_shortens_the_search_and_is_verified(monkeypatch):
     assert (busier.cost > earlier.cost).all()
 
 
-def test_prices_belong_to_the_relaxation():
+@pytest.mark.parametrize("method", ["auto", "jax"])
+def test_prices_belong_to_the_relaxation(method):
     problem = paper().replace(max_hire=[2, 1, 2])
     demand = problem.demand[0] - 0.25
-    solution = jaxmpp.solve(problem, demand, relax=True)
+    solution = jaxmpp.solve(problem, demand, relax=True, method=method)
     base, step = highs_optimum(problem, demand, relax=True), 1e-3
     more = step * np.random.default_rng(0).uniform(size=demand.shape)
     rise = highs_optimum(problem, demand + more, relax=True) - base
@@ -171,3 +172,30 @@ def test_prices_belong_to_the_relaxation():
     assert (best.key, best.name) == ("max_hire", "type2")
     saved = base - highs_optimum(problem.replace(max_hire=[2, 1 + step, 2]), demand, relax=True)
     assert best.saving == pytest.approx(saved / step, rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["auto", "jax"])
+def test_a_limit_on_dismissals_is_worth_the_wages_saved_less_the_dismissal(method):
+    worker = {"tasks": ["a"], "initial": 9, "wage": 10, "hire_cost": 1, "dismiss_cost": 4, "max_dismiss": 1}
+    problem = jaxmpp.Problem(tasks={"a": {"demand": [9, 0, 0]}}, workers={"x": worker})
+    best = jaxmpp.solve(problem, relax=True, method=method).best_limit(0)
+    assert best == ("max_dismiss", "x", pytest.approx((20 - 4) + (10 - 4), rel=1e-3))
+
+
+def test_few_scenarios_go_to_highs_first_and_compile_nothing(monkeypatch):
+    monkeypatch.setattr(runner.Runner, "run", lambda *_: pytest.fail("the engine was run"))
+    solution = jaxmpp.solve(paper_ensemble(4))
+    assert (set(solution.status), set(solution.solved_by)) == ({"optimal"}, {"highs"})
+    assert np.isfinite(solution.demand_prices).all()
+    hedge = jaxmpp.hedge(paper_ensemble(4).replace(shortage_cost=6), commit=3)
+    assert (hedge.status, set(hedge.scenarios.solved_by)) == ("optimal", {"highs"})
+
+
+def test_what_highs_leaves_goes_to_the_engine_and_the_clock_decides_nothing(monkeypatch):
+    problem = workforce("medium", 1, 2)
+    monkeypatch.setattr(fallback, "_BRIEF_WORK", 0.0)
+    first = jaxmpp.solve(problem)
+    assert set(first.status) == {"optimal"} and (first.steps > 0).all()
+    monkeypatch.setattr(fallback, "SECONDS_EACH", 0.0)
+    monkeypatch.setattr(fallback, "SECONDS_IN_ALL", 0.0)
+    assert jaxmpp.solve(problem).to_dict() == first.to_dict()

@@ -136,7 +136,7 @@ class Readout:
                 own = stated is not None and stated[: block.periods] == upper
                 record(upper_key, block.axis, -reduced[at], free & own & (upper < most), per_unit)
             else:
-                sign, slack = (1, form.below) if kind == "hire" else (-1, form.above)
+                sign, slack = (1, form.above) if kind == "hire" else (-1, form.below)
                 price = sign * worth - table(form.rows.dynamics, slack.price[form.rows.dynamics.span])
                 record(upper_key, block.axis, price, np.isfinite(upper))
             if lower_key is not None:

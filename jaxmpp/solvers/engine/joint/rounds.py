@@ -118,6 +118,7 @@ class JointRounds:
         self._rhs = form.rhs_for(self.batch.problem.demand.reshape(self.lanes, -1).T)
         self._cast = partial(sizing.cast, dtype=dtype)
         start = begin(form, self._rhs, None)
+        start = start._replace(point=start.point._replace(x=self.sharing.pool(start.point.x)))
         with jax.enable_x64(dtype is np.float64):
             self.job, self._device_rhs, self.relaxed, self.idle = jax.device_put(
                 self._cast((engine.job._replace(form=form), self._rhs, start.point, start.pump))
