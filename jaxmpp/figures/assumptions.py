@@ -87,7 +87,7 @@ def _over_time(problem: Problem, values: np.ndarray, spell: Callable[[float], st
     changes = [
         f"{spell(values[t])} {'in' if is_event else 'from'} {wording.period(problem, t)}" for t in steps
     ]
-    return ", ".join([spell(values[0])] * (not is_event) + changes)
+    return (", " if is_event else ", then ").join([spell(values[0])] * (not is_event) + changes)
 
 
 def _owner(problem: Problem, axis: str, entity: int) -> tuple[tuple[str, int], str]:

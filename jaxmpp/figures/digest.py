@@ -245,3 +245,7 @@ class Digest:
             return self.hedge.reason
         first = int(self.unplanned[0])
         return f"Scenario {self.problem.scenario_names[first]}: " * self.many + self.no_plan_reason(first)
+
+    def without_a_plan(self) -> str:
+        reason = self.why_no_plan()
+        return reason if reason.startswith("No plan") else f"There is no plan. {reason}"

@@ -14,7 +14,7 @@ from jaxmpp.model.derived import assignable, with_layout
 from jaxmpp.model.keys import COUNTED, KEYS, MAX_NUMBER, TOLERANCE, limit_name
 from jaxmpp.model.plan import AXES
 from jaxmpp.model.program import Program, lenient, shortfall_program
-from jaxmpp.model.units import output_units, tolerance
+from jaxmpp.model.units import output_units, tolerance, units
 from jaxmpp.model.verify import with_least_shortage
 from jaxmpp.results.solution import Diagnosis
 from jaxmpp.solvers.engine.engine import Answer, Engine
@@ -51,11 +51,10 @@ def shortfall_of(
 def explain(problem: Problem, shortfall: np.ndarray | None, limits: tuple[str, ...]) -> Diagnosis:
     """The reason in a planner's words: the largest shortfalls first, then the limits in the way."""
     if shortfall is None or not shortfall.any():
-        cause = (
-            f"these limits conflict: {_listed(list(limits))}"
-            if limits
-            else "whole people cannot keep its rules"
-        )
+        cause = "whole people cannot keep its rules"
+        if limits:
+            listed = _listed(list(limits))
+            cause = f"these limits conflict: {listed}" if limits[1:] else f"{listed} cannot be kept"
         return Diagnosis(f"No plan exists: {cause}.", None, limits)
     cells = sorted(np.argwhere(shortfall).tolist(), key=lambda cell: -shortfall[cell[0], cell[1]])
     places = [
@@ -150,6 +149,12 @@ def _eased(problem: Problem, key: str, name: str) -> Problem:
     return eqx.tree_at(lambda problem: getattr(problem, key), problem, values)
 
 
+def _step(problem: Problem, key: str, name: str) -> float:
+    """One person's worth of what a limit is stated in, such as money."""
+    axis = KEYS[key].axis
+    return units(problem, axis)[problem.layout.names(axis).index(name)]
+
+
 def _class_limits(problem: Problem) -> list[Limit]:
     """Least class sizes, and the limits that can keep a class from reaching them. They have no price."""
     layout = problem.layout
@@ -191,7 +196,8 @@ class Examiner:
 
     def _suspects(self, problem: Problem, answer: Answer, shortfall: np.ndarray) -> list[list[Limit]]:
         """For each scenario, the limits that have a price, dearest first."""
-        prices, suspects = dict(answer.prices.limits), []
+        prices = {limit: price * _step(problem, *limit) for limit, price in answer.prices.limits.items()}
+        suspects = []
         if problem.leavers is not None:
             worth = answer.form.rows.dynamics.table(answer.y.T) * (problem.leavers[..., :-1, :] > 0)
             prices |= {("leavers", name): worth[..., w].sum(1) for w, name in enumerate(problem.workers)}

@@ -56,15 +56,20 @@ def next_steps(digest: Digest) -> list[Points]:
     """The first decisions that hold in every scenario."""
     problem = digest.problem
     active = [period for period in active_periods(digest) if period < digest.settled]
-    steps: list[Points] = []
-    if quiet := active[0] if active else digest.settled:
-        nothing = ("No hires, dismissals or course starts", "")
-        steps.append(Points(f"In {wording.periods(problem, 0, quiet - 1)}", [nothing]))
+    steps = _quiet(problem, 0, active[0] if active else digest.settled)
     listed = [_steps(digest, period) for period in active[: _MOST_COMMITTED + 1]]
     sizes = np.cumsum([0, *(len(step.points) for step in listed)])
     if not (digest.hedge and sizes[-1] <= _MOST_COMMITTED):
         listed = listed[: min(_MOST_PERIODS, int((sizes < _MOST_STEPS).sum()))]
-    return steps + listed + _the_rest(digest, active[len(listed) :])
+    steps += listed + _the_rest(digest, active[len(listed) :])
+    return steps + (_quiet(problem, active[-1] + 1, digest.settled) if digest.hedge and active else [])
+
+
+def _quiet(problem: Problem, start: int, stop: int) -> list[Points]:
+    if start >= stop:
+        return []
+    nothing = ("No hires, dismissals or course starts", "")
+    return [Points(f"In {wording.periods(problem, start, stop - 1)}", [nothing])]
 
 
 def _the_rest(digest: Digest, periods: list[int]) -> list[Points]:

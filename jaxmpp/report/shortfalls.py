@@ -15,9 +15,7 @@ _MOST_SCENARIOS = 8
 def remedies(digest: Digest) -> list[Block]:
     """What to do next when there is no plan at all."""
     statuses = findings.statuses(digest)
-    blocks: list[Block] = [
-        Text(f"There is no plan. {wording.in_plain_words(digest.why_no_plan())}", "caution")
-    ]
+    blocks: list[Block] = [Text(wording.in_plain_words(digest.without_a_plan()), "caution")]
     points = []
     if "infeasible" in statuses:
         if limits := limits_in_conflict(digest):

@@ -65,3 +65,9 @@ def test_a_limit_is_named_only_if_easing_it_helps(agent, limits, words):
     why = jaxmpp.solve(call_centre(**agent), method="jax").diagnoses[0]
     assert set(why.limits) == limits
     assert words is None or words in why.reason
+
+
+@pytest.mark.parametrize("wage", [3, 3000])
+def test_a_budget_that_cannot_pay_those_who_must_stay_is_named_in_any_unit(wage):
+    problem = call_centre(wage=wage, hire_cost=wage, max_dismiss=0).replace(budget=9 * wage)
+    assert jaxmpp.solve(problem, method="jax").diagnoses[0].limits == ("budget",)

@@ -102,6 +102,13 @@ def test_a_hedge_lists_all_that_it_commits_or_says_what_is_left_out(commit, list
     assert statements == ["Hire 2 people as nurse"] * listed + ["54 more hires"] * (listed < commit)
 
 
+def test_a_hedge_says_when_its_last_committed_periods_are_quiet():
+    nurse = {"tasks": ["care"], "initial": 9, "wage": 1, "leavers": [2, 0, 0, 0, 0]}
+    solution = jaxmpp.solve(jaxmpp.Problem(tasks=["care"], workers={"nurse": nurse}), np.full((2, 5, 1), 9))
+    _, quiet = advice.next_steps(Digest(replace(hedged(commit=3), scenarios=solution)))
+    assert quiet == ("In period 1 to period 2", [("No hires, dismissals or course starts", "")])
+
+
 def test_the_workbook_opens_on_the_grid_with_formats_and_one_style_of_date(tmp_path):
     labels = ["2027-04-01", "May 2027", "46539", "46569"]
     result = staffed(shop([6], budget=90, period_labels=labels).replace(wage=[10 / 11, 20]), [2])

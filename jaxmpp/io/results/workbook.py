@@ -119,7 +119,7 @@ def _plan_grid(result: Result, title: str = "") -> tuple[list[str], Grid]:
     digest = Digest(result)
     lines, head = [title or digest.problem.name or "Workforce plan"], digest.problem.period_labels
     if not digest.has_plan:
-        return [*lines, f"There is no plan. {digest.why_no_plan()}"], Grid(head[:1], {})
+        return [*lines, digest.without_a_plan()], Grid(head[:1], {})
     lines += [f"On average over the {len(digest.planned):,} scenarios that have a plan."] * digest.many
     if digest.problem.periods + 2 > _MAX_COLUMNS:
         return [*lines, "There are more periods than a sheet has columns."], Grid(head[:1], {})
