@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint bench test-lowest
+.PHONY: demo test test-quick lint bench test-lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmpp demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+# The model, files, reports and commands, without the solvers' own tests.
+test-quick: $(VENV)/.installed-dev
+	$(PYTEST) tests/model tests/demand tests/io tests/files tests/report tests/test_promises.py \
+		tests/cli --ignore tests/cli/test_stream.py --ignore tests/cli/test_process.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

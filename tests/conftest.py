@@ -1,4 +1,5 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -7,14 +8,33 @@ import pytest
 
 # Tests hold results against CPU figures, and must not claim the memory of a GPU.
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
-# Most of the suite's time is compilation, and this level's code runs as fast.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
-# One cache for all the processes of a run. With a size limit JAX locks it, so none reads half an entry.
-if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxmpp-tests-")
-    atexit.register(shutil.rmtree, os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
-    os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)
-os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.5")
+# One cache for all the processes of a run.
+if "JAXMPP_CACHE_DIR" not in os.environ:
+    os.environ["JAXMPP_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxmpp-tests-")
+    atexit.register(shutil.rmtree, os.environ["JAXMPP_CACHE_DIR"], ignore_errors=True)
+gc.set_threshold(50_000)  # tracing makes many objects, and little garbage
+
+# A handful of small scenarios takes longer to compile than to run, so XLA is told to hardly optimise.
+QUICK = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+os.environ.setdefault("XLA_FLAGS", QUICK + " --xla_cpu_parallel_codegen_split_count=1")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def narrow_tiles():
+    """Nor would they fill a CPU's usual lanes."""
+    from jaxmpp.solvers.engine.batching import sizing
+
+    device_tile, search_lanes = sizing.device_tile, sizing.search_lanes
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sizing, "device_tile", lambda *given: device_tile(*given)._replace(lanes=8))
+        patch.setattr(sizing, "search_lanes", lambda *given: min(search_lanes(*given), 3))
+        yield
+
+
+@pytest.fixture(scope="session")
+def user_environment():
+    """For the processes that tests start, which compile and run as a user's do."""
+    return {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
 
 
 @pytest.fixture
@@ -23,14 +43,3 @@ def float64():
 
     with jax.enable_x64(True):
         yield
-
-
-@pytest.fixture
-def quick_compilation():
-    """For tests that spend their time compiling, not running."""
-    import jax
-
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)

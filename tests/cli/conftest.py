@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import shutil
 from pathlib import Path
@@ -62,8 +61,10 @@ def rename(here):
 
 
 @pytest.fixture(scope="session")
-def environment(tmp_path_factory):
+def environment(tmp_path_factory, user_environment):
     """For real processes: a compilation cache of their own, and none of the user's cache settings."""
     home = str(tmp_path_factory.mktemp("home"))
-    kept = {name: value for name, value in os.environ.items() if not ("JAX" in name and "CACHE" in name)}
+    kept = {
+        name: value for name, value in user_environment.items() if not ("JAX" in name and "CACHE" in name)
+    }
     return kept | {"XDG_CACHE_HOME": home, "HOME": home, "WIN_PD_OVERRIDE_LOCAL_APPDATA": home}

@@ -80,11 +80,10 @@ def test_ctrl_c_keeps_finished_chunks_and_only_the_rest_is_solved(cli, here, chu
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
-def test_a_real_signal(cli, environment, name):
+def test_a_real_signal(cli, name):
     command = [sys.executable, "-c", PAUSING, *SOLVE.split(), "r.parquet"]
     with subprocess.Popen(
         command,
-        env=environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -21,7 +21,7 @@ from jaxmpp.control import (
     solve,
 )
 
-pytestmark = pytest.mark.usefixtures("float64", "quick_compilation")
+pytestmark = pytest.mark.usefixtures("float64")
 
 A, B = np.array([[1.0, 0.3], [-0.1, 1.02]]), np.array([[0.05], [0.3]])
 Q, R, HORIZON = np.diag([1.0, 0.5]), np.array([[0.2]]), 20

@@ -10,10 +10,10 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="session")
-def environment():
+def environment(user_environment):
     """This Python's own commands on the path."""
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    return os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    return user_environment | {"PATH": path, "MPLBACKEND": "agg"}
 
 
 @pytest.fixture

@@ -69,9 +69,9 @@ pathlib.Path(path).write_text(json.dumps([result, sum(count for count, _ in solv
 """
 
 
-def outputs(folder, *argument_lists, devices=1, ensemble=ENSEMBLE):
+def outputs(folder, *argument_lists, devices=1, ensemble=ENSEMBLE, environment=os.environ):
     """Runs one process for each list of arguments, all at once."""
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "GLOO_SOCKET_IFNAME": "lo"}
+    environment = environment | {"JAX_NUM_CPU_DEVICES": str(devices), "GLOO_SOCKET_IFNAME": "lo"}
     script = PROCESS.format(ensemble=ensemble)
     paths = [folder / f"{number}.json" for number in range(len(argument_lists))]
     processes = [
@@ -110,8 +110,8 @@ def test_two_unequal_processes_on_loopback(tmp_path):
     assert counts[0] > counts[1] > 300
 
 
-def test_processes_that_differ_fail_or_vanish(tmp_path):
-    first, second = (result for result, *_ in outputs(tmp_path, *cluster(), ensemble=MISHAPS))
+def test_processes_that_differ_fail_or_vanish(tmp_path, user_environment):
+    (first, *_), (second, *_) = outputs(tmp_path, *cluster(), ensemble=MISHAPS, environment=user_environment)
     assert first[:2] == second[:2]
     assert first[0] == "InputError: processes 0 and 1 differ in the demand; make the same call in each."
     assert first[1] > 100

@@ -142,7 +142,7 @@ def test_a_backtest_carries_the_backlog_on(office, monkeypatch):
     np.testing.assert_allclose([opening, tested, following], [past[7], past[7], first[0]], atol=1e-9)
 
 
-def test_it_is_solved_under_jit(office, optima, quick_compilation):
+def test_it_is_solved_under_jit(office, optima):
     found = jax.jit(lambda problem: jaxmpp.solve_traced(problem, DEMAND))(office)
     assert (found.bound <= optima).all()
     np.testing.assert_allclose(found.cost, optima, rtol=0.015)

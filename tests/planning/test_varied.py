@@ -11,10 +11,7 @@ from jaxmpp.model.variation import one_scenario
 from jaxmpp.model.verify import verify
 from jaxmpp.solvers import compiling
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::jaxmpp.InputNotice"),
-    pytest.mark.usefixtures("quick_compilation"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::jaxmpp.InputNotice")
 
 
 def alone(problem):
@@ -51,7 +48,7 @@ def test_the_engine_against_highs_with_every_number_varied(recipe):
         assert_replays(solution)
         assert (solution.bound <= best * (1 + 1e-7) + 1e-9).all()
         assert (solution.has_plan == np.isfinite(best)).all()
-        over += [*(solution.cost / np.maximum(best, 1e-9) - 1)[best.clip(max=1e300) % 1e300 > 0]]
+        over += [*(solution.cost / np.maximum(best, 1e-9) - 1)[solution.has_plan & (best > 0)]]
     assert len(over) > 5 and min(over) > -1e-6 and np.mean(over) < 0.01
 
 

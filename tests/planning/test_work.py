@@ -49,6 +49,7 @@ def test_highs_gets_the_worst_plans_first_and_no_more_once_it_has_stopped_paying
 
     monkeypatch.setattr(fallback, "solve", in_vain)
     monkeypatch.setattr(fallback, "cores", lambda: 1)
+    monkeypatch.setattr("jaxmpp.planning.solving.cores", lambda: 1)
     monkeypatch.setattr(fallback, "SECONDS_EACH", 0.02)
     jaxmpp.solve(problem)
     assert (alone.gap > 0.01).sum() > 6
