@@ -85,11 +85,9 @@ def tile(form: Form, scenarios: int, platform: str = "cpu", memory: int | None =
     """
     size = len(form.cost) + len(form.rhs)
     if platform == "cpu":
-        lanes = (
-            1
-            if size > 1_000_000
-            else _power_of_two((40_000 if form.pairs is None else 10_000) / size, 16, 64)
-        )
+        # Where rounding is hard a few scenarios take very long, and the other lanes wait for them.
+        is_even = form.relaxed or form.relaxation_only or (form.repairable and form.pairs is None)
+        lanes = 1 if size > 1_000_000 else _power_of_two((40_000 if is_even else 10_000) / size, 16, 64)
         return Tile(lanes, _power_of_two(1_200_000 / size, 4 * lanes, 8192))
     # Two batches are in flight, and half of the memory is left to the user.
     fitting = (memory or 2**32) / 4 / (_ARRAYS * 8 * size)
