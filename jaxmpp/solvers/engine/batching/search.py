@@ -14,7 +14,14 @@ from jaxmpp.solvers.engine.form.lanes import choose, smaller
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import estimate
-from jaxmpp.solvers.engine.relaxation.pdhg import Point, first_penalty, first_point, rebalanced, rescaled
+from jaxmpp.solvers.engine.relaxation.pdhg import (
+    Point,
+    ease_of_rounding,
+    first_penalty,
+    first_point,
+    rebalanced,
+    rescaled,
+)
 from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Candidate,
     Count,
@@ -102,7 +109,8 @@ def _change_phase(
     counters = search.counters
     pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2
     # A first pull often proves the plan, since its multipliers go on raising the bound.
-    share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), 1 + form.repairable)
+    first = 1 + form.repairable - ease_of_rounding(form, search.rhs)
+    share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), first)
     converged = counters.ceiling - counters.bound <= allowed * share
     starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
     pulls = jnp.where(starts | pulled, counters.pulls + 1, 0)
@@ -149,9 +157,11 @@ def next_round(
     """The search one round on, and which lanes are finished."""
     start, rhs, counters = search.point, search.rhs, search.counters
     form, pulled = rescaled(form.for_lanes(rhs), start.y), counters.pulls > 0
-    penalty = jnp.where(pulled, pulling_penalty(counters.penalty), counters.penalty)
+    ease = ease_of_rounding(form, rhs)
+    penalty = jnp.where(pulled, (1 + ease / 2) * pulling_penalty(counters.penalty), counters.penalty)
     point = pulled_round(form, search.pump, start, rhs, penalty)
-    penalty = jnp.clip(rebalanced(form, penalty, start, point), counters.least_penalty, MOST_PENALTY)
+    penalty = rebalanced(form, penalty, start, point, ease=ease)
+    penalty = jnp.clip(penalty, counters.least_penalty, MOST_PENALTY)
     outlay, violation_cost = estimate(form, point, rhs)
     counters = counters._replace(
         penalty=jnp.where(pulled, counters.penalty, penalty),

@@ -97,7 +97,7 @@ def round_steps(form: Form) -> int:
     """Steps between restarts. High accuracy, and a long horizon, both want more."""
     steps = max(round((12 if form.relaxation_only else 17) * form.columns.headcount.periods**0.5), 48)
     if not form.relaxed:
-        return steps
+        return min(steps, 180) if form.repairable else steps
     return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
 
 
@@ -147,21 +147,30 @@ def first_point(form: Form, rhs: Float[Values, "row lane"]) -> Point:
     return Point(x.astype(rhs.dtype), xp.zeros_like(rhs))
 
 
-def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
-    """A price is about one wage and a variable about one team, so the penalty starts near their ratio."""
+def _team(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
+    """The people on a typical task."""
     demand, heads = form.rows.demand, form.columns.headcount
     needed = total(abs(rhs[demand.span])) / demand.size
     present = form.lower[heads.start : heads.start + heads.entities].sum(0) / demand.entities
-    team = larger(larger(needed, present), 4)
-    return 8 / (team + 4) if form.repairable else 4 / team
+    return larger(larger(needed, present), 4)
+
+
+def first_penalty(form: Form, rhs: Float[Values, "row lane"]) -> Float[Values, " lane"]:
+    """A price is about one wage and a variable about one team, so the penalty starts near their ratio."""
+    return 8 / (_team(form, rhs) + 4) if form.repairable else 4 / _team(form, rhs)
+
+
+def ease_of_rounding(form: Form, rhs: Float[Array, "row lane"]) -> Float[Array, " lane"] | float:
+    """From 0 to 1. In large teams that repair alone can round, nearly all the work is the relaxation's."""
+    return clip((_team(form, rhs) - 18) / 15, 0, 1) if form.repairable else 0.0
 
 
 def rebalanced(
-    form: Form, penalty: Array, before: Point, after: Point, mean: Pool = unpooled
+    form: Form, penalty: Array, before: Point, after: Point, mean: Pool = unpooled, ease: Values = 0.0
 ) -> Float[Array, " lane"]:
     """Moves the penalty toward the ratio of how far multipliers and variables have just travelled."""
     primal = mean(total((after.x - before.x) ** 2 / form.column_step))
     dual = mean(total((after.y - before.y) ** 2 / form.row_step))
-    lean = 1 if form.relaxed else _LEAN
+    lean = 1 if form.relaxed else _LEAN + (1 - _LEAN) * ease
     moved = (primal > 1e-12) & (dual > 1e-12)
     return jnp.where(moved, jnp.sqrt(penalty * lean * jnp.sqrt(dual / primal)), penalty)
