@@ -149,7 +149,7 @@ def test_a_warm_start_shortens_the_search_and_is_verified(monkeypatch):
     jaxmpp.solve(changed, method="jax")
     cold = sum(rounds)
     warm = jaxmpp.solve(changed, method="jax", warm_start=earlier)
-    assert sum(rounds) - cold < 0.8 * cold
+    assert sum(rounds) - cold < 0.6 * cold
     assert (warm.cost <= jaxmpp.cost(changed, earlier.plan)).all()
     # The earlier plans are cheaper, but no longer cover the demand.
     busier = jaxmpp.solve(

@@ -81,7 +81,8 @@ def _fill(form: Form, queue: Queue, progress: Progress) -> tuple[Form, Progress]
     start = None if queue.start is None else Point(*map(loaded, queue.start))
     fresh = begin(form, form.rhs_for(loaded(queue.demand)), start)
     taken = jnp.minimum(progress.taken + idle.sum(dtype=jnp.int32), queue.count)
-    return form, Progress(restarted(progress.search, fresh, idle), slot, taken, progress.results)
+    search = restarted(progress.search, fresh, idle, warm=start is not None)
+    return form, Progress(search, slot, taken, progress.results)
 
 
 def advance(

@@ -13,7 +13,7 @@ from jaxmpp.model.arrays import Values
 from jaxmpp.solvers.engine.form.lanes import choose, smaller
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
-from jaxmpp.solvers.engine.relaxation.appraisal import estimate
+from jaxmpp.solvers.engine.relaxation.appraisal import appraise, estimate
 from jaxmpp.solvers.engine.relaxation.pdhg import (
     Point,
     ease_of_rounding,
@@ -76,16 +76,21 @@ def begin(form: Form, rhs: Float[Values, "row lane"], start: Point | None) -> Se
     origin, none = first_point(form, rhs), 0 * penalty
     stiff = smaller(penalty * form.staffing.stiffness, MOST_PENALTY)
     counters = Counters(none + jnp.inf, none - 1, none, stiff, penalty / 2, *[none] * 5)
-    return Search(origin if start is None else start, origin, origin, pump, rhs, counters)
+    if start is None:
+        return Search(origin, origin, origin, pump, rhs, counters)
+    if form.repairable and not form.relaxation_only:  # an earlier plan that is still valid only needs proving
+        counters = counters._replace(cost=appraise(form.for_lanes(rhs), start.x, rhs)[0])
+    return Search(start, origin, start, pump, rhs, counters)
 
 
-def restarted(search: Search, fresh: Search, lanes: Bool[Array, " lane"]) -> Search:
+def restarted(search: Search, fresh: Search, lanes: Bool[Array, " lane"], warm: bool) -> Search:
     """Begins these lanes again. What is always written before it is read is left as it lies."""
     point, pump, counters = choose(
         lanes, (fresh.point, fresh.pump, fresh.counters), (search.point, search.pump, search.counters)
     )
     pump = pump._replace(target=search.pump.target)
-    return search._replace(point=point, pump=pump, rhs=fresh.rhs, counters=counters)
+    best = choose(lanes, fresh.best, search.best) if warm else search.best
+    return search._replace(point=point, best=best, pump=pump, rhs=fresh.rhs, counters=counters)
 
 
 def _keep_best(form: Form, effort: Effort, search: Search, rounded: Candidate) -> Search:
