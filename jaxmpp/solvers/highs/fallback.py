@@ -105,7 +105,7 @@ class Fallback:
             found = solve(
                 program.relaxed() if self.options.relax else program,
                 self.options,
-                Allowance(seconds, work),
+                Allowance(began + seconds, work),
                 start and start.x,
             )
             self._allowance -= (spent := time.monotonic() - began)

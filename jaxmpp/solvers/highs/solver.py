@@ -12,6 +12,7 @@ from jaxmpp.model.arrays import add_up
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.program import Program
 from jaxmpp.model.units import tolerance
+from jaxmpp.solvers.highs.bound_tightening import needs_limits, tightened
 from jaxmpp.solvers.options import Options
 
 _Status = highspy.HighsModelStatus
@@ -20,6 +21,7 @@ _FEASIBILITY = TOLERANCE / 10
 # HiGHS drops smaller entries and takes larger numbers for infinite, so it would solve another program.
 _SMALLEST_ENTRY, _LARGEST_NUMBER = 1e-12, 1e19
 _RESCALINGS = 3
+_POLISH_SECONDS = 5.0  # even if the time is up, or the plan would be lost
 
 
 class Found(NamedTuple):
@@ -29,7 +31,7 @@ class Found(NamedTuple):
 
 
 class Allowance(NamedTuple):
-    seconds: float
+    deadline: float  # on `time.monotonic`
     work: float = np.inf  # see `step_work`
 
 
@@ -89,13 +91,12 @@ def _is_read_exactly(program: Program) -> bool:
     return not too_small.any() and numbers[np.isfinite(numbers)].max() < _LARGEST_NUMBER
 
 
-def _run(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
-    """Solves a program as it stands, on one core."""
-    highs, whole = model_of(program, program.rhs, False), program.whole
+def _loaded(program: Program, options: Options, allowed: Allowance) -> highspy.Highs:
+    highs = model_of(program, program.rhs, False)
     settings = {
         "mip_rel_gap": 0.999 * options.gap,  # a hair inside, so that the replayed cost is still within it
         "mip_abs_gap": 0.0,
-        "time_limit": float(allowed.seconds),
+        "time_limit": float(max(allowed.deadline - time.monotonic(), 0)),
         "primal_feasibility_tolerance": _FEASIBILITY,
         "mip_feasibility_tolerance": _FEASIBILITY,
         "random_seed": int(options.seed % 2**31),
@@ -103,6 +104,13 @@ def _run(program: Program, options: Options, allowed: Allowance, start: np.ndarr
     }
     for setting, value in settings.items():
         highs.setOptionValue(setting, value)
+    highs.cbSimplexInterrupt.subscribe(lambda call: call.interrupt() if options.cancelled.is_set() else None)
+    return highs
+
+
+def _run(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
+    """Solves a program as it stands, on one core."""
+    highs, whole = _loaded(program, options, allowed), program.whole
     if start is not None and whole.any():
         known = highspy.HighsSolution()
         known.col_value = start.tolist()
@@ -116,7 +124,6 @@ def _run(program: Program, options: Options, allowed: Allowance, start: np.ndarr
             call.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
-    highs.cbSimplexInterrupt.subscribe(lambda call: call.interrupt() if options.cancelled.is_set() else None)
     highs.run()
 
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
@@ -136,17 +143,29 @@ def _run(program: Program, options: Options, allowed: Allowance, start: np.ndarr
     )
 
 
+def _run_tightened(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
+    """A bound within tightened limits holds only up to their ceiling, so a low guess means another run."""
+    for _ in range(2 * needs_limits(program)):
+        if not (limits := tightened(program, _loaded(program.relaxed(), options, allowed), start)):
+            break
+        found = _run(replace(program, upper=limits.upper), options, allowed, start)
+        if found.bound <= limits.ceiling:
+            return found
+        if found.x is None:
+            break
+        start = found.x
+    return _run(program, options, allowed, start)
+
+
 def _run_scaled(program: Program, options: Options, allowed: Allowance, start: np.ndarray | None) -> Found:
     """HiGHS's tolerances are absolute, so its word counts only where people and the cost are near one."""
     # Powers of two change no digit.
     row_unit, column_unit, money = (
         2 ** np.rint(np.log2(unit)) for unit in (program.row_unit, program.column_unit, program.cost_unit)
     )
-    deadline = time.monotonic() + allowed.seconds
     for _ in range(_RESCALINGS):
         scaled = _scaled(program, row_unit, column_unit, money)
-        left = allowed._replace(seconds=max(deadline - time.monotonic(), 0))
-        found = _run(scaled, options, left, None if start is None else start / column_unit)
+        found = _run_tightened(scaled, options, allowed, None if start is None else start / column_unit)
         start = None if found.x is None else found.x * column_unit
         cost = 0 if found.x is None else scaled.cost @ found.x + scaled.offset
         if not _is_read_exactly(scaled):
@@ -168,5 +187,6 @@ def solve(program: Program, options: Options, allowed: Allowance, start: np.ndar
         return found
     # What HiGHS forgives in people can be much in output or money. A corner of the rest is exact.
     lower, upper = (np.where(program.whole, found.x, limit) for limit in (program.lower, program.upper))
-    rest = _run_scaled(replace(program.relaxed(), lower=lower, upper=upper), options, allowed, None)
+    more = Allowance(max(allowed.deadline, time.monotonic() + _POLISH_SECONDS))
+    rest = _run_scaled(replace(program.relaxed(), lower=lower, upper=upper), options, more, None)
     return found if rest.x is None else found._replace(x=rest.x)
