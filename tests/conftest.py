@@ -25,10 +25,26 @@ def narrow_tiles():
     from jaxmpp.solvers.engine.batching import sizing
 
     device_tile, search_lanes = sizing.device_tile, sizing.search_lanes
+
+    def narrow_tile(form, *rest):
+        return device_tile(form, *rest)._replace(lanes=2 if len(form.cost) < 100 else 8)
+
+    def few_lanes(job, *rest):
+        return min(search_lanes(job, *rest), 1 if job.decision_cost.size < sizing.TINY else 3)
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sizing, "device_tile", lambda *given: device_tile(*given)._replace(lanes=8))
-        patch.setattr(sizing, "search_lanes", lambda *given: min(search_lanes(*given), 3))
+        patch.setattr(sizing, "device_tile", narrow_tile)
+        patch.setattr(sizing, "search_lanes", few_lanes)
         yield
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """For code that runs longer than it compiles: the package's own options are no longer outranked."""
+    import jax
+
+    jax.devices()  # XLA reads its flags once
+    monkeypatch.setenv("XLA_FLAGS", "")
 
 
 @pytest.fixture(scope="session")

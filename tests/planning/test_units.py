@@ -71,7 +71,7 @@ def test_units_change_nothing(recipe, method):
 
 
 @pytest.mark.parametrize("money", [1e-20, 1e-9, 1e13])
-def test_money_in_the_papers_method_the_relaxation_and_hedges(money):
+def test_money_in_the_papers_method_the_relaxation_and_hedges(money, optimised):
     problem = in_other_units(paper(), money)
     for options in ({"method": "cpet"}, {"relax": True, "method": "exact", "gap": 0}):
         solution = jaxmpp.solve(problem, **options)

@@ -119,7 +119,7 @@ def test_the_canonical_form_agrees_with_the_verifier_on_every_supported_key(floa
     np.testing.assert_allclose(cost, verdict.cost)
 
 
-def test_the_papers_example_costs_what_was_published_whatever_its_neighbours(monkeypatch):
+def test_the_papers_example_costs_what_was_published_whatever_its_neighbours(monkeypatch, optimised):
     monkeypatch.setattr("jaxmpp.solvers.cpet.search._ATTEMPTS", 1)
     problem = paper()
     impossible = problem.demand[0].copy()

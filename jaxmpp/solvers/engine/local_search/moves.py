@@ -12,8 +12,8 @@ from jaxmpp.solvers.engine.local_search.effects import Effects, Partners
 
 DICE = 9
 _ANCHORS = 512
-_SHIFTED, _PAIRED = 0.6, 0.3  # shares of the moves
-_MEAN_SHIFT = 2.5
+_SHIFTED, _PAIRED, _PAIRED_SPELLS = 0.6, 0.3, 0.9  # shares of the moves
+_MEAN_SHIFT, _MEAN_APART, _MEAN_SPELL = 2.5, 1.2, 5.0  # periods
 # Half of the moves take one person, and the others up to this share of the largest type.
 _MOST_OF_TEAM = 0.025
 _UNUSED = 0.15  # the share of moves that start from a decision that neither the plan nor the relaxation makes
@@ -65,13 +65,18 @@ def draw(
     place = (chances < dice[1, ..., None] * chances[..., -1:]).sum(-1, dtype=jnp.int32)
     other, sign, delay = (table[control, place] for table in partners[:3])
 
-    def offset(die: Array, mean: float) -> Array:
+    def offset(die: Array, mean: Array | float) -> Array:
         """Zero or more periods either way, and fewer more often."""
         return (jnp.sign(die - 0.5) * jnp.floor(-mean * jnp.log(abs(2 * die - 1) + 1e-6))).astype(jnp.int32)
 
     shift = offset(dice[2], _MEAN_SHIFT) + jnp.where(dice[2] < 0.5, -1, 1)
     first = jnp.stack([period, period + shift], -1)
-    second = first + jnp.stack([delay + offset(dice[3], 1.2), delay + offset(dice[4], 1.2)], -1)
+    # A dismissal and its partner, unshifted, change a headcount for a spell, which may be a whole season.
+    workers = len(effects.log_survival)
+    is_spell = (dice[7] >= _SHIFTED) & ((control // workers == 1) | (other // workers == 1))
+    apart = offset(dice[3], jnp.where(is_spell, _MEAN_SPELL, _MEAN_APART))
+    second = first + jnp.stack([delay + apart, delay + offset(dice[4], _MEAN_APART)], -1)
+    is_paired = dice[8] < jnp.where(is_spell, _PAIRED_SPELLS, _PAIRED)
     several = jnp.ceil(jnp.maximum(team * _MOST_OF_TEAM, 1) ** (2 * dice[6] - 1) - 1e-6)
     people = jnp.where(dice[5] < start.removing[anchor], -1, 1) * several
     if effects.classes is not None:
@@ -79,7 +84,7 @@ def draw(
         several = jnp.ceil(size * jnp.minimum(4 * dice[6] - 2, 1))
         people = jnp.where((size > 1) & (several > 0), jnp.sign(people) * several, people)
     amounts = people[..., None] * jnp.stack([jnp.ones_like(people), -1.0 * (dice[7] < _SHIFTED)], -1)
-    amounts = jnp.stack([amounts, amounts * (sign * (dice[8] < _PAIRED))[..., None]], -2).astype(jnp.float32)
+    amounts = jnp.stack([amounts, amounts * (sign * is_paired)[..., None]], -2).astype(jnp.float32)
     periods = jnp.stack([first, second], -2)
     # The end that takes people away comes first.
     backward = amounts[..., :1] > 0
