@@ -61,7 +61,9 @@ def effort(form: Form, gap: float | Values) -> Effort:
     if form.relaxed:
         return Effort(gap * _RELAXED_SHARE_OF_GAP + 1e-11, 200.0, 0.0, 0.0, 6.0)
     if form.relaxation_only:
-        return Effort(gap * _SEARCHED_SHARE_OF_GAP + 1e-9, 150.0, 0.0, 0.0, 16.0)
+        # Where all demand may go short, a scenario that looks impossible is nearly always only slow.
+        may_go_short = (form.above.room[form.rows.demand.span] == np.inf).all()
+        return Effort(gap * _SEARCHED_SHARE_OF_GAP + 1e-9, 150.0, 0.0, 0.0, 16.0 + 32.0 * may_go_short)
     if form.repairable:
         pull_rounds, patience = 8.0, 2.0
     else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
