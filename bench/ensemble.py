@@ -40,8 +40,12 @@ def ours(size: Size, seed: int, count: int, **options: object) -> Run:
     problem = workforce(size, seed, count)
     cold, _ = timed(lambda: jaxmpp.solve(problem.subset(slice(1)), method="jax", **options))
     cpu = time.process_time()
-    seconds, solution = timed(lambda: jaxmpp.solve(problem, method="jax", **options))
-    busy, megabytes = (time.process_time() - cpu) / seconds, peak_megabytes()
+    laps = []
+    for _ in range(3):
+        solution = None  # or the peak would count two
+        lap, solution = timed(lambda: jaxmpp.solve(problem, method="jax", **options))
+        laps.append(lap)
+    seconds, busy, megabytes = np.median(laps), (time.process_time() - cpu) / sum(laps), peak_megabytes()
 
     program = build_program(problem)
     engine = Engine(problem, program, Options(**options))
