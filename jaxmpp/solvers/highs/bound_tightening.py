@@ -22,9 +22,11 @@ class Tightened(NamedTuple):
 
 
 def needs_limits(program: Program) -> bool:
-    """If hires and starts are limited, HiGHS limits the rest itself. A joint program does not name them."""
+    """If hires and recruits are limited, HiGHS limits the rest itself. A joint program does not name them."""
     unlimited = program.whole & np.isinf(program.upper)
     if program.columns:
+        takes_people = (program.row < program.rows["dynamics"].stop) & (program.value > 0)
+        unlimited[program.column[takes_people]] = False
         unlimited = np.concatenate([unlimited[program.columns[kind].span] for kind in ("hire", "train")])
     return bool(unlimited.any()) and len(program.value) <= _MOST_ENTRIES
 
