@@ -52,7 +52,7 @@ def tightened(program: Program, relaxation: highspy.Highs, start: np.ndarray | N
     if relaxation.addRow(*spending) != highspy.HighsStatus.kOk:
         return None
     for group in np.array_split(columns, min(_GROUPS, len(columns))):
-        relaxation.changeColsCost(width, everything, -1.0 * np.isin(everything, group))
+        relaxation.changeColsCost(width, everything, -np.isin(everything, group).astype(np.float64))
         if _is_solved(relaxation):
             upper[group] = np.ceil(1.01 * np.array(relaxation.getSolution().col_value)[group].sum() + 1)
     return Tightened(upper, ceiling)
