@@ -1,3 +1,5 @@
+import time
+
 import jax
 import numpy as np
 import pytest
@@ -115,16 +117,19 @@ def test_highs_gets_only_what_the_method_gives_it(monkeypatch):
     alone = jaxmpp.solve(problem, method="jax", gap=2e-4)
     assert set(alone.solved_by) == {"jax"}
     runs, real_run = [], fallback.solve
-    monkeypatch.setattr(
-        fallback, "solve", lambda *arguments: runs.append(arguments[2:]) or real_run(*arguments)
-    )
+
+    def recorded(program, options, allowed, start):
+        runs.append((allowed.deadline - time.monotonic(), start))
+        return real_run(program, options, allowed, start)
+
+    monkeypatch.setattr(fallback, "solve", recorded)
     for method, threshold in (("auto", 2e-3), ("exact", 2e-4)):
         runs.clear()
         solution, handed = jaxmpp.solve(problem, method=method, gap=2e-4), alone.gap > threshold
         assert 0 < handed.sum() == len(runs)
         np.testing.assert_array_equal(solution.solved_by == "highs", handed)
         assert (solution.status[handed] == "optimal").all()
-        assert all(start is not None and (limit.seconds <= 10) == (method == "auto") for limit, start in runs)
+        assert all(start is not None and (seconds <= 10) == (method == "auto") for seconds, start in runs)
 
 
 def test_a_time_limit_returns_what_was_found(monkeypatch):
