@@ -46,20 +46,43 @@ def route(values: Values, links: Values) -> Values:
         # GPUs would otherwise round whole headcounts to ten bits.
         return jnp.matmul(values, links.astype(values.dtype), precision="highest")
     if isinstance(values, np.ndarray):
-        if (
-            values.ndim > 1 and values.strides[0] == values.itemsize
-        ):  # scenarios lie side by side, and stay so
-            return np.moveaxis(links.T.astype(values.dtype) @ np.moveaxis(values, 0, -1), -1, 0)
+        if values.ndim > 1 and values.strides[0] == values.itemsize:
+            last = values.ndim - 1  # scenarios lie side by side, and stay so
+            sums = links.T.astype(values.dtype) @ values.transpose(*range(1, last + 1), 0)
+            return sums.transpose(last, *range(last))
         rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
         return (rows @ links).reshape(*values.shape[:-1], links.shape[1])
     return values @ links
+
+
+def worth(amounts: Values, prices: Values) -> Values:
+    """Amounts times prices, summed to a last axis of one."""
+    if isinstance(amounts, np.ndarray) and isinstance(prices, np.ndarray):
+        return np.einsum("...i,...i->...", amounts, prices)[..., None]
+    return route(amounts * prices, np.ones((amounts.shape[-1], 1)))
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """With a length of one on each axis along which the values were only broadcast."""
+    return values[tuple(slice(None if stride else 1) for stride in values.strides)]
+
+
+def padded(table: Values, before: int, after: int) -> Values:
+    """With rows of zeros added on the axis before last. Scenarios that lie side by side stay so."""
+    if not isinstance(table, np.ndarray):
+        return jnp.pad(table, [(0, 0)] * (table.ndim - 2) + [(before, after), (0, 0)])
+    *batch, rows, width = table.shape
+    order: Any = "K" if all(table.strides) else "C"
+    longer = np.zeros_like(table, shape=(*batch, before + rows + after, width), order=order)
+    longer[..., before : before + rows, :] = table
+    return longer
 
 
 def delayed(table: Values) -> Values:
     """A (..., period, entity) table one period later, with zeros first."""
     if hasattr(table, "delayed"):
         return table.delayed()
-    return namespace(table).pad(table[..., :-1, :], [(0, 0)] * (table.ndim - 2) + [(1, 0), (0, 0)])
+    return padded(table[..., :-1, :], 1, 0)
 
 
 def add_up(index: np.ndarray, values: Values, size: int) -> Values:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxmpp.errors import InputError
 from jaxmpp.model import courses
-from jaxmpp.model.arrays import Values, alike, namespace, route, scan
+from jaxmpp.model.arrays import Values, alike, namespace, padded, route, scan
 from jaxmpp.model.plan import Plan, Trajectory
 from jaxmpp.model.problem import Problem, varied
 
@@ -68,10 +68,7 @@ def simulate(problem: Problem, plan: Plan, *, relax: bool = False) -> Trajectory
     )
     if batch != plan.hire.shape[:-2]:
         plan = jax.tree.map(lambda table: xp.broadcast_to(table, batch + table.shape[-2:]), plan)
-    hire, dismiss, train = (
-        xp.concatenate([rows, xp.zeros((*batch, 1, rows.shape[-1]), rows.dtype)], -2)
-        for rows in (plan.hire, plan.dismiss, plan.train)
-    )
+    hire, dismiss, train = (padded(rows, 0, 1) for rows in (plan.hire, plan.dismiss, plan.train))
     moves = Moves(hire, dismiss, train, problem.attrition, problem.leavers)
     moves = jax.tree.map(lambda rows: xp.moveaxis(rows, -2, 0), moves)
     dtype = xp.result_type(*jax.tree.leaves((moves, problem.initial, problem.in_progress)))

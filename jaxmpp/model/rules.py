@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import courses
-from jaxmpp.model.arrays import Values, alike, delayed, finite_or_zero, namespace, route
+from jaxmpp.model.arrays import Values, alike, delayed, finite_or_zero, namespace, route, worth
 from jaxmpp.model.dynamics import simulate
 from jaxmpp.model.keys import COUNTED
 from jaxmpp.model.plan import CARRIED, STAFFING, Plan, Trajectory
@@ -65,20 +65,20 @@ def cover(problem: Problem, path: Trajectory) -> Float[Values, "*scenario period
 def cost_terms(problem: Problem, path: Trajectory) -> dict[str, Float[Values, "*scenario period 1"]]:
     """Each period's cost by kind. Kinds that the problem does not use are absent."""
     priced = {
-        "wages": path.headcount * problem.wage,
-        "trainee_wages": path.stages * courses.stage_wages(problem),
-        "hiring": path.hire * problem.hire_cost,
-        "dismissal": path.dismiss * problem.dismiss_cost,
-        "courses": path.train * problem.course_cost,
+        "wages": worth(path.headcount, problem.wage),
+        "trainee_wages": worth(path.stages, courses.stage_wages(problem)),
+        "hiring": worth(path.hire, problem.hire_cost),
+        "dismissal": worth(path.dismiss, problem.dismiss_cost),
+        "courses": worth(path.train, problem.course_cost),
     }
     if path.classes is not None and problem.class_cost is not None:
-        priced["classes"] = path.classes * problem.class_cost
+        priced["classes"] = worth(path.classes, problem.class_cost)
     if problem.max_overtime is not None:
-        priced["overtime"] = path.overtime * problem.overtime_cost
+        priced["overtime"] = worth(path.overtime, problem.overtime_cost)
     for kind in UNBUDGETED:
         if (price := getattr(problem, f"{kind}_cost")) is not None:
-            priced[kind] = getattr(path, kind) * finite_or_zero(price)
-    return {kind: route(amounts, np.ones((amounts.shape[-1], 1))) for kind, amounts in priced.items()}
+            priced[kind] = worth(getattr(path, kind), finite_or_zero(price))
+    return priced
 
 
 def period_cost(

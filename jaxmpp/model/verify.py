@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import rules
-from jaxmpp.model.arrays import Values, alike, namespace
+from jaxmpp.model.arrays import Values, alike, distinct, namespace
 from jaxmpp.model.dynamics import simulate
 from jaxmpp.model.plan import AXES, Plan, Trajectory
 from jaxmpp.model.problem import Problem
@@ -30,22 +30,30 @@ class _Test(NamedTuple):
     holds: Values
 
 
+def _over_scenarios(extreme: np.ufunc, values: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """The value that comes nearest to a limit, where all scenarios have the same one."""
+    values = distinct(values)
+    return extreme.reduce(values) if values.ndim > max(limit.ndim, 2) and len(values) else values
+
+
 def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) -> Iterator[_Test]:
     xp, allowance = namespace(problem, path, demand), cache(lambda axis: tolerance(units(problem, axis)))
     ulps = 4 if path.headcount.dtype == np.float32 else 64
 
-    def at_most(fault: str, axis: str, excess: Values, size: Values) -> _Test:
+    def at_most(fault: str, axis: str, amount: Values, limit: Values, size: Values) -> _Test:
         allowed = allowance(axis)
-        # One pass settles the usual case. NaN fails, and so does infinity.
-        if xp is np and excess.max(initial=-np.inf) <= allowed.min(initial=np.inf):
-            return _Test(fault, axis, excess, _HOLDS)
+        if xp is np:  # one pass settles the usual case; NaN fails, and so does infinity
+            worst = _over_scenarios(np.maximum, amount, limit) - _over_scenarios(np.minimum, limit, amount)
+            if worst.max(initial=-np.inf) <= allowed.min(initial=np.inf):
+                return _Test(fault, axis, worst, _HOLDS)
+        excess = amount - limit
         return _Test(fault, axis, excess, excess - ulps * xp.finfo(excess.dtype).eps * abs(size) <= allowed)
 
     for kind, (lower, upper, lower_key, upper_key) in rules.ranges(problem).items():
         amount, axis, subject = getattr(path, kind), AXES[kind], kind + " of {name} in period {period} is "
-        yield at_most(subject + f"{{excess}} below {lower_key or 'zero'}", axis, lower - amount, amount)
+        yield at_most(subject + f"{{excess}} below {lower_key or 'zero'}", axis, lower, amount, amount)
         yield at_most(
-            subject + f"{{excess}} above {upper_key or 'what is allowed'}", axis, amount - upper, amount
+            subject + f"{{excess}} above {upper_key or 'what is allowed'}", axis, amount, upper, amount
         )
         if not relaxed and kind in rules.whole_kinds(problem):
             whole = amount == xp.rint(amount)
@@ -61,7 +69,8 @@ def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) ->
             "at_least": "rule {name} in period {period} is {excess} below at_least",
             "at_most": "rule {name} in period {period} is {excess} above at_most",
         }.get(key, key + " of {name} in period {period} is exceeded by {excess}")
-        yield at_most(fault, axis, abs(amount - limit) if equality else amount - limit, amount)
+        sides = (abs(amount - limit), np.zeros((), amount.dtype)) if equality else (amount, limit)
+        yield at_most(fault, axis, *sides, amount)
 
 
 def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> Verdict:

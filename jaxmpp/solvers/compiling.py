@@ -36,6 +36,7 @@ def cpu_options(split_passes: bool) -> dict[str, Any]:
     return {
         "xla_disable_hlo_passes": ",".join(passes),
         "xla_backend_optimization_level": 1,
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # stays in one core's cache
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_experimental_ynn_fusion_type": "",
     }

@@ -15,15 +15,8 @@ from jaxmpp.solvers.engine.form.lanes import choose, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, lagrangian_terms, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import estimate
-from jaxmpp.solvers.engine.relaxation.pdhg import (
-    Point,
-    first_penalty,
-    iterate,
-    plain_step,
-    rebalanced,
-    rescaled,
-    round_steps,
-)
+from jaxmpp.solvers.engine.relaxation.pdhg import Point, iterate, plain_step, round_steps
+from jaxmpp.solvers.engine.relaxation.step_sizes import first_penalty, rebalanced, rescaled
 
 _ROUNDS = 200
 _SOLVED = 1e-3  # a relaxation still further off than this after all rounds has no value to give

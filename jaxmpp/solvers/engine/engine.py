@@ -126,7 +126,8 @@ class Engine:
     def _answer(self, batch: Batch, found: Results) -> Answer:
         """Replays the plans and proves the bounds, in float64."""
         demand, readout = batch.problem.demand, batch.readout
-        y, rhs = np.ascontiguousarray(found.y.T), readout.form.rhs_for(demand.reshape(len(demand), -1).T)
+        y, demand_rows = map(np.ascontiguousarray, (found.y.T, demand.reshape(len(demand), -1).T))
+        rhs = readout.form.rhs_for(demand_rows)
         form, steps = readout.form.for_lanes(rhs), found.rounds.astype(int) * round_steps(readout.form)
         terms = lagrangian_terms(form, y, rhs)
         bound = certify(form, y, rhs, terms=terms) * form.cost_unit

@@ -14,13 +14,13 @@ from jaxmpp.solvers.engine.form.lanes import choose, smaller
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import appraise, estimate
-from jaxmpp.solvers.engine.relaxation.pdhg import (
-    Point,
+from jaxmpp.solvers.engine.relaxation.pdhg import Point, anchoring_for, first_point
+from jaxmpp.solvers.engine.relaxation.step_sizes import (
     ease_of_rounding,
     first_penalty,
-    first_point,
+    focused,
+    lean_for,
     rebalanced,
-    rescaled,
 )
 from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Candidate,
@@ -108,13 +108,13 @@ def _keep_best(form: Form, effort: Effort, search: Search, rounded: Candidate) -
 
 
 def _change_phase(
-    form: Form, settings: PumpSettings, effort: Effort, search: Search, rounded: Candidate
+    form: Form, settings: PumpSettings, effort: Effort, search: Search, rounded: Candidate, ease: Values
 ) -> Search:
     """Starts a pull where the relaxation has converged, and ends one that has nothing more to give."""
     counters = search.counters
     pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2
     # A first pull often proves the plan, since its multipliers go on raising the bound.
-    first = 1 + form.repairable - ease_of_rounding(form, search.rhs)
+    first = 2.4 - 1.2 * ease if form.repairable else 1
     share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), first)
     converged = counters.ceiling - counters.bound <= allowed * share
     starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
@@ -161,11 +161,15 @@ def next_round(
 ) -> tuple[Search, Bool[Array, " lane"]]:
     """The search one round on, and which lanes are finished."""
     start, rhs, counters = search.point, search.rhs, search.counters
-    form, pulled = rescaled(form.for_lanes(rhs), start.y), counters.pulls > 0
+    first, pulled = counters.rounds == 0, counters.pulls > 0
+    form = focused(form.for_lanes(rhs), start, first)
+    anchoring = anchoring_for(form, first | (pulled & form.repairable))
     ease = ease_of_rounding(form, rhs)
-    penalty = jnp.where(pulled, (1 + ease / 2) * pulling_penalty(counters.penalty), counters.penalty)
-    point = pulled_round(form, search.pump, start, rhs, penalty)
-    penalty = rebalanced(form, penalty, start, point, ease=ease)
+    penalty = jnp.where(
+        pulled, (1 + form.repairable + ease / 4) * pulling_penalty(counters.penalty), counters.penalty
+    )
+    point = pulled_round(form, search.pump, start, rhs, penalty, anchoring=anchoring)
+    penalty = rebalanced(form, penalty, start, point, lean=lean_for(form, rhs))
     penalty = jnp.clip(penalty, counters.least_penalty, MOST_PENALTY)
     outlay, violation_cost = estimate(form, point, rhs)
     counters = counters._replace(
@@ -192,7 +196,7 @@ def next_round(
         )
         search = search._replace(pump=search.pump._replace(margin=margin))
         return search, proven | doubtful | (counters.rounds >= effort.relax_rounds)
-    following = _change_phase(form, settings, effort, search, rounded)
+    following = _change_phase(form, settings, effort, search, rounded, ease)
     # Where the rounding cuts have brought the gap near to what was asked, little is left to gain.
     near = form.pairs is not None and counters.bound >= counters.cost * (1 - 5 * effort.gap)
     patience = jnp.where(planned, jnp.where(near, 0, 1), 4) * effort.patience

@@ -68,7 +68,22 @@ def stored(values: Values) -> Values:
 
 
 def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
-    return values.sum(0)
+    if not isinstance(values, jax.Array):
+        return values.sum(0)
+    # XLA's own sum along this axis is several times slower on a CPU.
+    return jax.numpy.matmul(np.ones(len(values), values.dtype), values, precision="highest")
+
+
+def inner(a: Float[Values, "variable #lane"], b: Float[Values, "variable #lane"]) -> Float[Values, " lane"]:
+    return np.einsum("il,il->l", a, b) if namespace(a, b) is np else total(a * b)
+
+
+def only_where(condition: Bool[Values, "variable lane"], values: Values) -> Values:
+    """The values, or else zero. NumPy is spared the choice where it is always the same."""
+    xp = namespace(condition, values)
+    if xp is np and not condition.any():
+        return np.zeros((len(condition), 1), values.dtype)
+    return values if xp is np and condition.all() else xp.where(condition, values, 0)
 
 
 def greatest(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:

@@ -9,7 +9,16 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem
-from jaxmpp.model.arrays import Values, add_up, constant, extreme, finite_or_zero, is_traced, namespace
+from jaxmpp.model.arrays import (
+    Values,
+    add_up,
+    constant,
+    extreme,
+    finite_or_zero,
+    is_traced,
+    namespace,
+    padded,
+)
 from jaxmpp.model.derived import counts_people, has_whole_headcount
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import CARRIED
@@ -118,9 +127,9 @@ class Form(eqx.Module):
 
     def rhs_for(self, demand: Float[Values, "demand lane"]) -> Float[Values, "row lane"]:
         block = self.rows.demand
-        margins = (block.start, len(self.rhs) - block.stop), (0, 0)
         xp = namespace(self, demand)
-        rhs = self.rhs - self.row_scale * xp.pad(self.needed(demand), margins)
+        needed = stored(self.row_scale[block.span] * self.needed(demand))
+        rhs = self.rhs - padded(needed, block.start, len(self.rhs) - block.stop)
         return (
             rhs if self.pairs is None else xp.concatenate([rhs[: -block.size], -self._rounded_need(rhs)[0]])
         )

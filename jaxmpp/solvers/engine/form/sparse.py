@@ -29,6 +29,10 @@ class Sparse(NamedTuple):
     spill: "Spill | None" = None
 
     def __matmul__(self, x: Float[Values, "column lane"]) -> Float[Values, "row lane"]:
+        if isinstance(x, np.ndarray) and x.size and self.spill is None and namespace(self) is np:
+            # In one pass, where `fold` would make three for each slot.
+            terms = np.stack(np.broadcast_arrays(*self.value)), x.take(np.stack(self.source)[..., 0], 0)
+            return np.einsum("srl,srl->rl", *terms)
         if len(self.source) == 1 and self.spill is None:
             return self.fold(operator.add, x)
         return stored(self.fold(operator.add, stored(x)))

@@ -24,7 +24,8 @@ from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.joint.risk import Risk
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import estimate
-from jaxmpp.solvers.engine.relaxation.pdhg import Point, rebalanced, rescaled
+from jaxmpp.solvers.engine.relaxation.pdhg import Point
+from jaxmpp.solvers.engine.relaxation.step_sizes import rebalanced, rescaled
 from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Pump,
     candidate,

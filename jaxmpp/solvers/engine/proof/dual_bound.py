@@ -5,7 +5,17 @@ from jaxtyping import Float
 
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace, scan
 from jaxmpp.model.program import Block
-from jaxmpp.solvers.engine.form.lanes import clip, flat, greatest, larger, smaller, table, total
+from jaxmpp.solvers.engine.form.lanes import (
+    clip,
+    flat,
+    greatest,
+    inner,
+    larger,
+    only_where,
+    smaller,
+    table,
+    total,
+)
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Pool, unpooled
 
@@ -58,15 +68,16 @@ def certify(
     xp = namespace(form, y)
     with np.errstate(divide="ignore", invalid="ignore"):
         reduced, on_rows = terms or lagrangian_terms(form, y, rhs, pool)
-        at_lower, wrong = reduced * form.lower, larger(-reduced, 0)
-        value = mean(form.offset + total(at_lower) - total(on_rows))
+        wrong = larger(-reduced, 0)
+        value = mean(form.offset + inner(reduced, form.lower) - total(on_rows))
         far = xp.isinf(form.implied_upper) | (
             finite_or_zero(form.implied_upper) * form.cost > 4 * larger(value, 0)
         )
-        value -= mean(total(xp.where(far, 0, wrong * (finite_or_zero(form.implied_upper) - form.lower))))
-        overdrawn = greatest(xp.where(far & (wrong > 0), wrong / form.cost, 0))
+        value -= mean(inner(only_where(~far, wrong), finite_or_zero(form.implied_upper) - form.lower))
+        unlimited = only_where(far, wrong)
+        overdrawn = greatest(xp.where(unlimited > 0, unlimited / form.cost, 0))
         if safe:
-            size = mean(abs(value) + total(abs(at_lower)) + total(abs(on_rows)))
+            size = mean(abs(value) + inner(abs(reduced), abs(form.lower)) + total(abs(on_rows)))
             value -= (64 if y.dtype == np.float32 else 4096) * xp.finfo(y.dtype).eps * size
         bound = value / (1 + (overdrawn if mean is unpooled else overdrawn.max()))
         return xp.where(bound > 0, bound, 0)  # no cost is negative

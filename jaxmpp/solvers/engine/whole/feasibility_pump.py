@@ -19,10 +19,10 @@ Count = Float[Array, " lane"]
 _FIRST_WEIGHT = 0.03  # wages for each person that a variable is off its target
 _COURSE_STRENGTH = 3.0  # a start moves two types, so it settles first
 _GROWTH = 1.5  # of a weight, in each round that its variable stays off
-_REPAIRABLE_STRENGTH, _REPAIRABLE_GROWTH = 2.7, 2.0  # where every rounding is valid, a pull can be brisk
+_REPAIRABLE_STRENGTH, _REPAIRABLE_GROWTH = 4.5, 2.2  # where every rounding is valid, a pull can be brisk
 _DELTA = 0.05  # the paper's delta: less excess variance than this counts as whole
 _DELTA_ROUNDS = 10  # after these it halves in each round
-_SPREAD = 0.3  # of rounding thresholds around one half
+_SPREAD, _REPAIRABLE_SPREAD = 0.3, 0.1  # of rounding thresholds around one half
 _SCATTER = 0.15  # more spread, variable by variable, for each pull that has failed
 _NUDGE = 0.1
 _MARGIN_GAIN, _MARGIN_KEPT = 0.5, 0.85
@@ -90,14 +90,22 @@ def pulling_penalty(penalty: Values) -> Values:
 
 
 def pulled_round(
-    form: Form, pump: Pump, start: Point, rhs: Array, penalty: Array, pool: Pool = unpooled
+    form: Form,
+    pump: Pump,
+    start: Point,
+    rhs: Array,
+    penalty: Array,
+    pool: Pool = unpooled,
+    anchoring: Values = 1.0,
 ) -> Point:
     pull = (
         None
         if form.relaxed or form.relaxation_only
         else Pull(pump.target, pump.weight * form.column_step / penalty)
     )
-    return iterate(form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, pull, pool)
+    return iterate(
+        form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, pull, pool, anchoring
+    )
 
 
 def candidate(
@@ -112,7 +120,8 @@ def candidate(
 ) -> Candidate:
     """Rounds x at the thresholds of draw `count`."""
     scatter = _SCATTER * jnp.minimum(failures, 4) * settings.by_variable.draw(count)
-    threshold = clip(0.5 + _SPREAD * settings.by_entity.draw(count) + scatter + pump.nudge, 1e-5, 1 - 1e-5)
+    spread = _REPAIRABLE_SPREAD if form.repairable else _SPREAD
+    threshold = clip(0.5 + spread * settings.by_entity.draw(count) + scatter + pump.nudge, 1e-5, 1 - 1e-5)
     target, plan = round_plan(form, x, rhs, threshold, committed)
     return Candidate(target, plan, *appraise(form, plan, rhs))
 
