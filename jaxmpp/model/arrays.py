@@ -67,13 +67,20 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return values[tuple(slice(None if stride else 1) for stride in values.strides)]
 
 
+def zeros_laid_out_as(table: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """With the axes in the same order in memory. Unlike `zeros_like`, it touches none of that memory."""
+    axes = np.argsort([-stride for stride in table.strides], kind="stable")
+    if not all(table.strides) or len(table) == 1:
+        axes = np.arange(table.ndim)
+    return np.zeros(np.take(shape, axes), table.dtype).transpose(np.argsort(axes))
+
+
 def padded(table: Values, before: int, after: int) -> Values:
     """With rows of zeros added on the axis before last. Scenarios that lie side by side stay so."""
     if not isinstance(table, np.ndarray):
         return jnp.pad(table, [(0, 0)] * (table.ndim - 2) + [(before, after), (0, 0)])
     *batch, rows, width = table.shape
-    order: Any = "K" if all(table.strides) else "C"
-    longer = np.zeros_like(table, shape=(*batch, before + rows + after, width), order=order)
+    longer = zeros_laid_out_as(table, (*batch, before + rows + after, width))
     longer[..., before : before + rows, :] = table
     return longer
 

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxmpp.model import Layout, Plan, Problem, Trajectory, rules, simulate
+from jaxmpp.model.arrays import zeros_laid_out_as
 from jaxmpp.model.keys import RULE_LIMITS
 from jaxmpp.model.plan import AXES, STAFFING, carriers, kinds_of
 from jaxmpp.model.units import output_units, tolerance
@@ -241,7 +242,7 @@ def joined(problem: Problem, parts: Iterable[Solution]) -> Solution:
         )
         if whole is None:
             whole = jax.tree.map(
-                lambda rows: np.zeros((len(problem.demand), *rows.shape[1:]), rows.dtype), arrays
+                lambda rows: zeros_laid_out_as(rows, (len(problem.demand), *rows.shape[1:])), arrays
             )
         for kept, rows in zip(jax.tree.leaves(whole), jax.tree.leaves(arrays), strict=True):
             if rows.strides[0] or rows.dtype != float or rows[0].any():  # zeros would only touch fresh memory

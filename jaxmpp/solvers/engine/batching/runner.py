@@ -79,15 +79,14 @@ class Runner:
         `watch` is shown where every scenario stands after each round.
         """
         count, devices = len(demand), self.mesh.size
-        # Scenario s goes to device s % devices.
-        shard, slot = np.arange(count) % devices, np.arange(count) // devices
 
         def dealt(values: np.ndarray) -> np.ndarray:
+            """Scenario s goes to device s % devices."""
             dtype = self.dtype if values.dtype.kind == "f" else values.dtype
-            shards = np.zeros((devices, self.tile.capacity, *values.shape[1:]), dtype)
+            slots = np.zeros((self.capacity, *values.shape[1:]), dtype)
             with np.errstate(over="ignore"):
-                shards[shard, slot] = values
-            return shards
+                slots[:count] = values
+            return slots.reshape(self.tile.capacity, devices, *values.shape[1:]).swapaxes(0, 1)
 
         def gathered(results: Results) -> Results:
             """With the scenarios side by side in memory, where NumPy's loops are long."""
@@ -96,7 +95,7 @@ class Runner:
             )
             return Results(*(leaf[:count].astype(np.float64, order="F") for leaf in leaves))
 
-        counts = np.bincount(shard, minlength=devices).astype(np.int32)
+        counts = np.bincount(np.arange(count) % devices, minlength=devices).astype(np.int32)
         queue = Queue(dealt(demand), counts, *jax.tree.map(dealt, (start, own)))
         with jax.enable_x64(self.dtype is np.float64):
             placed, progress = jax.device_put(queue, self._dealing), self._blank()

@@ -74,7 +74,7 @@ class Search(NamedTuple):
 def begin(form: Form, rhs: Float[Values, "row lane"], start: Point | None) -> Search:
     pump, penalty = idle_pump(form, rhs), first_penalty(form, rhs)
     origin, none = first_point(form, rhs), 0 * penalty
-    stiff = smaller(penalty * form.staffing.stiffness, MOST_PENALTY)
+    stiff = smaller(penalty * form.staffing.stiffness ** (0.75 if form.repairable else 1), MOST_PENALTY)
     counters = Counters(none + jnp.inf, none - 1, none, stiff, penalty / 2, *[none] * 5)
     if start is None:
         return Search(origin, origin, origin, pump, rhs, counters)
@@ -114,8 +114,8 @@ def _change_phase(
     counters = search.counters
     pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2
     # A first pull often proves the plan, since its multipliers go on raising the bound.
-    first = 2.4 - 1.2 * ease if form.repairable else 1
-    share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), first)
+    first, later = (2.4 - 1.2 * ease, 2.5) if form.repairable else (1, 1)  # in gaps from convergence
+    share = jnp.where(counters.attempts > 0, later / jnp.minimum(1 + counters.attempts, 4), first)
     converged = counters.ceiling - counters.bound <= allowed * share
     starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
     pulls = jnp.where(starts | pulled, counters.pulls + 1, 0)
