@@ -80,6 +80,9 @@ class Program:
         block = self.rows["demand"]
         return self.rhs - namespace(demand).pad(demand.ravel(), (block.start, len(self.rhs) - block.stop))
 
+    def cost_of(self, x: Float[np.ndarray, " column"]) -> float:
+        return float(self.cost @ x + self.offset)
+
     def plan(self, problem: Problem, x: Float[Values, "*scenario column"]) -> Plan:
         decided = [kind for kind in self.columns if kind not in ("headcount", "classes")]
         return Plan(problem, **{kind: self.columns[kind].table(x) for kind in decided})

@@ -69,8 +69,8 @@ def _tests(problem: Problem, path: Trajectory, demand: Values, relaxed: bool) ->
             "at_least": "rule {name} in period {period} is {excess} below at_least",
             "at_most": "rule {name} in period {period} is {excess} above at_most",
         }.get(key, key + " of {name} in period {period} is exceeded by {excess}")
-        sides = (abs(amount - limit), np.zeros((), amount.dtype)) if equality else (amount, limit)
-        yield at_most(fault, axis, *sides, amount)
+        side, most = (abs(amount - limit), np.zeros((), amount.dtype)) if equality else (amount, limit)
+        yield at_most(fault, axis, side, most, amount)
 
 
 def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> Verdict:

@@ -92,7 +92,7 @@ def _named_in_options(options: TableOptions) -> list[str]:
 def header_index(sheet: Sheet, tasks: Sequence[str], options: TableOptions) -> int:
     filled = {index: row for index, row in enumerate(sheet.head) if any(row)}
     if not filled:
-        raise InputError("is empty; give a header and a row for each period.")
+        raise InputError("is empty; give a header, and rows below it.")
     if sheet.typed:
         return 0
     if options.header_row:

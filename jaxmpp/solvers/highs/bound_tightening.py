@@ -42,7 +42,7 @@ def tightened(program: Program, relaxation: highspy.Highs, start: np.ndarray | N
         return None
     ceiling = (1 + _LIKELY_GAP) * relaxation.getObjectiveValue() + _LIKELY_WAGES
     if start is not None:
-        ceiling = (1 + 1e-6) * float(program.cost @ start + program.offset) + 1e-3
+        ceiling = (1 + 1e-6) * program.cost_of(start) + 1e-3
     width, upper = len(program.cost), program.upper.copy()
     everything, paid = np.arange(width, dtype=np.int32), np.flatnonzero(program.cost).astype(np.int32)
     columns = np.flatnonzero(program.whole & np.isinf(upper))

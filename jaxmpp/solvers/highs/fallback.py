@@ -86,11 +86,9 @@ class Fallback:
         return in_debt and start is not None and start.gap < _FAR_WORSE * self._widest_in_vain
 
     def _settle(self, program: Program, start: Incumbent, found: Found, seconds: float) -> None:
-        before, after = (
-            program.cost @ x + program.offset for x in (start.x, start.x if found.x is None else found.x)
-        )
+        before, after = program.cost_of(start.x), program.cost_of(start.x if found.x is None else found.x)
         earned = _SECONDS_EARNED * (
-            1000 * (1 - after / before) + (found.bound >= after * (1 - self.options.gap))
+            1000 * (1 - after / before if before else 0) + (found.bound >= after * (1 - self.options.gap))
         )
         self._credit += earned - seconds
         if earned < seconds:

@@ -167,7 +167,7 @@ def _run_scaled(program: Program, options: Options, allowed: Allowance, start: n
         scaled = _scaled(program, row_unit, column_unit, money)
         found = _run_tightened(scaled, options, allowed, None if start is None else start / column_unit)
         start = None if found.x is None else found.x * column_unit
-        cost = 0 if found.x is None else scaled.cost @ found.x + scaled.offset
+        cost = 0 if found.x is None else scaled.cost_of(found.x)
         if not _is_read_exactly(scaled):
             break
         if not 0 < cost < 0.1:

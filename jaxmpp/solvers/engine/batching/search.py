@@ -114,8 +114,8 @@ def _change_phase(
     counters = search.counters
     pulled, allowed = counters.pulls > 0, effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2
     # A first pull often proves the plan, since its multipliers go on raising the bound.
-    first, later = (2.4 - 1.2 * ease, 2.5) if form.repairable else (1, 1)  # in gaps from convergence
-    share = jnp.where(counters.attempts > 0, later / jnp.minimum(1 + counters.attempts, 4), first)
+    first = 2.4 - 1.2 * ease if form.repairable else 1
+    share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), first)
     converged = counters.ceiling - counters.bound <= allowed * share
     starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
     pulls = jnp.where(starts | pulled, counters.pulls + 1, 0)

@@ -72,8 +72,8 @@ def draw(
     shift = offset(dice[2], _MEAN_SHIFT) + jnp.where(dice[2] < 0.5, -1, 1)
     first = jnp.stack([period, period + shift], -1)
     # A dismissal and its partner, unshifted, change a headcount for a spell, which may be a whole season.
-    workers = len(effects.log_survival)
-    is_spell = (dice[7] >= _SHIFTED) & ((control // workers == 1) | (other // workers == 1))
+    workers, is_shifted = len(effects.log_survival), dice[7] < _SHIFTED
+    is_spell = ~is_shifted & ((control // workers == 1) | (other // workers == 1))
     apart = offset(dice[3], jnp.where(is_spell, _MEAN_SPELL, _MEAN_APART))
     second = first + jnp.stack([delay + apart, delay + offset(dice[4], _MEAN_APART)], -1)
     is_paired = dice[8] < jnp.where(is_spell, _PAIRED_SPELLS, _PAIRED)
@@ -83,7 +83,7 @@ def draw(
         size = effects.classes.size[control, 0]
         several = jnp.ceil(size * jnp.minimum(4 * dice[6] - 2, 1))
         people = jnp.where((size > 1) & (several > 0), jnp.sign(people) * several, people)
-    amounts = people[..., None] * jnp.stack([jnp.ones_like(people), -1.0 * (dice[7] < _SHIFTED)], -1)
+    amounts = people[..., None] * jnp.stack([jnp.ones_like(people), -1.0 * is_shifted], -1)
     amounts = jnp.stack([amounts, amounts * (sign * is_paired)[..., None]], -2).astype(jnp.float32)
     periods = jnp.stack([first, second], -2)
     # The end that takes people away comes first.

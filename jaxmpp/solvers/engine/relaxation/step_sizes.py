@@ -12,10 +12,10 @@ from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.form.sparse import Sparse
 from jaxmpp.solvers.engine.relaxation.pdhg import Point, Pool, unpooled
 
+# A bound converges fastest with the penalty below the ratio of distances; a relaxed plan, at the ratio.
 _LEAN = 0.6
 _USUAL_PRICE = 4.0  # wages
-_RESTING_COLUMN, _RESTING_ROW = 0.08, 0.18
-_FIRST_START = 0.2
+_RESTING_COLUMN, _RESTING_ROW, _FIRST_START = 0.08, 0.18, 0.2  # weights, where the others have one
 _FEW, _MANY = 18, 33  # people on a task
 
 
@@ -52,22 +52,17 @@ def focused(form: Form, point: Point, first: Bool[Array, " lane"]) -> Form:
     """
     (x, y), is_start = point, np.zeros((len(form.cost), 1), bool)
     is_start[form.columns.train.span] = True
-    rests = ((y <= -form.below.price) & (form.below.room > 0)) | (
-        (y >= form.above.price) & (form.above.room > 0)
-    )
-    rows = stored(
-        jnp.where(rests & ~first, _RESTING_ROW, 1).astype(y.dtype)
-        * _price_weights(form, y)
-        * _has_limit(form)
-    )
     columns = jnp.where(
         first, jnp.where(is_start, _FIRST_START, 1), jnp.where(x <= form.lower, _RESTING_COLUMN, 1)
     )
-    columns = stored(columns.astype(x.dtype))
+    at_least, at_most = y <= -form.below.price, y >= form.above.price
+    rests = ~first & (at_least & (form.below.room > 0) | at_most & (form.above.room > 0))
+    rows = jnp.where(rests, _RESTING_ROW, 1) * _price_weights(form, y)
+    columns, rows = stored(columns.astype(x.dtype)), stored(rows.astype(y.dtype))
     return replace(
         form,
-        row_step=_steps(form.matrix.by_row, larger(rows, 1e-3), columns),
-        column_step=_steps(form.matrix.by_column, columns, rows),
+        row_step=_steps(form.matrix.by_row, rows, columns),
+        column_step=_steps(form.matrix.by_column, columns, rows * _has_limit(form)),
     )
 
 
@@ -90,16 +85,15 @@ def ease_of_rounding(form: Form, rhs: Float[Array, "row lane"]) -> Float[Array, 
 
 
 def lean_for(form: Form, rhs: Float[Array, "row lane"]) -> Values:
-    """A relaxed plan converges fastest with the penalty at the ratio of distances; a bound, below it."""
-    return clip(0.115 * _team(form, rhs) ** 0.5, 0.2, 0.8) if form.repairable else None
+    """For `rebalanced`. Where repair alone can round, the smaller the team, the more the bound lags."""
+    return clip(0.115 * _team(form, rhs) ** 0.5, 0.2, 0.8) / _LEAN if form.repairable else 1.0
 
 
 def rebalanced(
-    form: Form, penalty: Array, before: Point, after: Point, mean: Pool = unpooled, lean: Values = None
+    form: Form, penalty: Array, before: Point, after: Point, mean: Pool = unpooled, lean: Values = 1.0
 ) -> Float[Array, " lane"]:
-    """Moves the penalty toward the ratio of how far multipliers and variables have just travelled."""
+    """Moves the penalty toward `lean` times what suits how far multipliers and variables just travelled."""
     primal = mean(total((after.x - before.x) ** 2 / form.column_step))
     dual = mean(total((after.y - before.y) ** 2 / form.row_step))
-    lean = (1 if form.relaxed else _LEAN) if lean is None else lean
-    moved = (primal > 1e-12) & (dual > 1e-12)
-    return jnp.where(moved, jnp.sqrt(penalty * lean * jnp.sqrt(dual / primal)), penalty)
+    wanted = lean * (1 if form.relaxed else _LEAN) * jnp.sqrt(dual / primal)
+    return jnp.where((primal > 1e-12) & (dual > 1e-12), jnp.sqrt(penalty * wanted), penalty)
