@@ -21,6 +21,7 @@ from jaxmpp.solvers.engine.relaxation.step_sizes import (
     focused,
     lean_for,
     rebalanced,
+    rescaled,
 )
 from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Candidate,
@@ -162,8 +163,11 @@ def next_round(
     """The search one round on, and which lanes are finished."""
     start, rhs, counters = search.point, search.rhs, search.counters
     first, pulled = counters.rounds == 0, counters.pulls > 0
-    form = focused(form.for_lanes(rhs), start, first)
-    anchoring = anchoring_for(form, first | (pulled & form.repairable))
+    form = form.for_lanes(rhs)
+    if form.lumpy:  # its pulls find better plans with even steps
+        form, anchoring = rescaled(form, start.y), 1.0
+    else:
+        form, anchoring = focused(form, start, first), anchoring_for(form, first | (pulled & form.repairable))
     ease = ease_of_rounding(form, rhs)
     penalty = jnp.where(
         pulled, (1 + form.repairable + ease / 4) * pulling_penalty(counters.penalty), counters.penalty

@@ -66,8 +66,8 @@ def effort(form: Form, gap: float | Values) -> Effort:
         return Effort(gap * _SEARCHED_SHARE_OF_GAP + 1e-9, 150.0, 0.0, 0.0, 16.0 + 32.0 * may_go_short)
     if form.repairable:
         pull_rounds, patience = 6.0, 2.0
-    else:  # rounding is harder, and in a small problem one person weighs much while a pull costs little
-        pull_rounds, patience = 25.0, 8.0 if len(form.cost) < 100 else 3.0
+    else:
+        pull_rounds, patience = 25.0, 8.0 if form.lumpy else 3.0
     return Effort(inside(gap), 60.0, pull_rounds, patience, 12.0)
 
 

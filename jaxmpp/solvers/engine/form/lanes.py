@@ -68,10 +68,7 @@ def stored(values: Values) -> Values:
 
 
 def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
-    if not isinstance(values, jax.Array):
-        return values.sum(0)
-    # XLA's own sum along this axis is several times slower on a CPU.
-    return jax.numpy.matmul(np.ones(len(values), values.dtype), values, precision="highest")
+    return values.sum(0)
 
 
 def inner(a: Float[Values, "variable #lane"], b: Float[Values, "variable #lane"]) -> Float[Values, " lane"]:

@@ -41,6 +41,7 @@ from jaxmpp.solvers.engine.form.rounding_cuts import Pairs, cut_matrix, pair_up,
 from jaxmpp.solvers.engine.form.sparse import Matrix, sparse
 from jaxmpp.solvers.engine.form.staffing import Staffing, build_staffing
 
+_FEW_COLUMNS = 100
 _DEAR = 30  # wages for a person
 
 
@@ -102,6 +103,11 @@ class Form(eqx.Module):
         return self.whole_headcount and not (
             self.rows.budget.size or self.has_rules or self.carries or self.classes
         )
+
+    @property
+    def lumpy(self) -> bool:
+        """Rounding is hard, and in so small a problem one person weighs much while a step costs little."""
+        return len(self.cost) < _FEW_COLUMNS and not (self.repairable or self.relaxed or self.relaxation_only)
 
     def needed(self, demand: Float[Values, "demand lane"]) -> Float[Values, "demand lane"]:
         xp = namespace(self, demand)

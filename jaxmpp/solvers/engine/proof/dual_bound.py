@@ -21,7 +21,7 @@ from jaxmpp.solvers.engine.relaxation.pdhg import Pool, unpooled
 
 Multipliers = Float[Values, "row lane"]
 # Prices this small are noise, and a type that costs nothing needs them to be exactly zero.
-_NOISE = 1e-7
+_NOISE, _FLOAT32_NOISE = 1e-7, 1e-5
 
 
 def _price_limits(form: Form) -> tuple[Values, Values]:
@@ -178,7 +178,8 @@ def sharpen(
     """Multipliers near `y` that leave few reduced costs negative. `x` shows which limits are reached."""
     xp = namespace(form, y)
     margin = 4 * float(xp.finfo(y.dtype).eps)
-    y = _within_prices(form, xp.where(abs(y) < _NOISE, 0, y))
+    noise = _FLOAT32_NOISE if form.float32_steps or y.dtype == np.float32 else _NOISE
+    y = _within_prices(form, xp.where(abs(y) < noise, 0, y))
     if form.carries:
         y = _level_prices(form, y)
     if form.rows.balance.entities:

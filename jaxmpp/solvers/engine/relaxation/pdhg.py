@@ -87,10 +87,11 @@ def round_steps(form: Form) -> int:
     return steps * (2 if len(form.cost) < 200 else 4 if len(form.cost) < 2000 else 6)
 
 
-def anchoring_for(form: Form, travels: Bool[Array, " lane"]) -> Float[Array, " lane"]:
+def anchoring_for(form: Form, travels: Bool[Array, " lane"]) -> Float[Values, "#lane"]:
     """The anchor stops the iteration from circling, but holds back a point that `travels` far in a round."""
-    usual = 1 if form.relaxed else min(max(_SHORTEST_ROUND / round_steps(form), 0.5), 1)
-    return jnp.where(travels, _LOOSE_ANCHORING, usual)
+    if form.relaxed:  # of several right prices, a firm anchor leads to those nearest to zero
+        return 1.0
+    return jnp.where(travels, _LOOSE_ANCHORING, min(max(_SHORTEST_ROUND / round_steps(form), 0.5), 1))
 
 
 def iterate(
@@ -111,7 +112,7 @@ def iterate(
         after = partial(iterate, pool=pool, anchoring=anchoring)(*narrow)
         return jax.tree.map(lambda values: values.astype(rhs.dtype), after)
     if form.row_step.shape[-1] > 1:  # the step sizes have lanes already, so they can hold the penalty
-        column_step, row_step = stored(form.column_step / penalty), stored(form.row_step * penalty)
+        column_step, row_step = stored(form.column_step * (1 / penalty)), stored(form.row_step * penalty)
         form, penalty = replace(form, column_step=column_step, row_step=row_step), jnp.ones((), rhs.dtype)
     steps = round_steps(form)
     counts = jnp.arange(steps + 1, dtype=rhs.dtype)[:, None]

@@ -98,11 +98,9 @@ def pulled_round(
     pool: Pool = unpooled,
     anchoring: Values = 1.0,
 ) -> Point:
-    pull = (
-        None
-        if form.relaxed or form.relaxation_only
-        else Pull(pump.target, pump.weight * form.column_step / penalty)
-    )
+    # XLA rounds a division by the penalty in one way on one device, and in another on several.
+    radius = pump.weight * form.column_step * (1 / penalty)
+    pull = None if form.relaxed or form.relaxation_only else Pull(pump.target, radius)
     return iterate(
         form, start, rhs if pump.margin is None else rhs - pump.margin, penalty, pull, pool, anchoring
     )
