@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -157,3 +159,8 @@ def test_each_broken_rule_is_caught_and_named(changes, fault):
     plan = plan_of(problem, **changes)
     assert not verify(problem, plan, problem.demand[0]).valid
     assert fault in faults(problem, plan, problem.demand[0])
+
+    among_others = jax.tree.map(lambda good, bad: np.stack([good, bad, good]), plan_of(problem), plan)
+    for order in "CF":
+        laid_out = jax.tree.map(partial(np.asarray, order=order), among_others)
+        assert verify(problem, laid_out, problem.demand).valid.tolist() == [True, False, True]

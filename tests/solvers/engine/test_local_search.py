@@ -93,7 +93,7 @@ def test_realistic_workforces(name, mean_gap):
     np.testing.assert_array_equal(backward.cost, solution.cost[:2:-1])
 
 
-def test_a_hedge_of_a_small_team():
+def test_a_hedge_of_a_small_team(optimised):
     problem = realistic("vet practice", scenarios=12)
     hedge = jaxmpp.hedge(problem, commit=4, method="jax", compare=False)
     assert hedge.gap < 0.05

@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from problems import workforce
@@ -7,6 +8,8 @@ from jaxmpp.model.program import build_program
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.form.scaled import build_form
 from jaxmpp.solvers.engine.form.sparse import MAX_SLOTS, Matrix, product, sparse
+from jaxmpp.solvers.engine.relaxation.pdhg import Point
+from jaxmpp.solvers.engine.relaxation.step_sizes import focused
 
 
 def test_products_and_their_transposes_with_rows_of_any_length():
@@ -38,6 +41,19 @@ def test_a_problem_pays_only_for_the_keys_that_it_uses():
     assert size(problem) == (9 * 2 + 10 * 3 + 10 * 2, 9 * 3 + 10 + 10 * 2)
     assert size(problem.replace(shortage_cost=5, attrition=0.1, min_headcount=1)) == size(problem)
     assert size(problem.replace(budget=1e9)) == (size(problem)[0] + 9 * 6, size(problem)[1] + 10)
+
+
+@pytest.mark.parametrize("keys", [{}, {"shortage_cost": 1e6, "attrition": 0.1, "budget": 1e9}])
+def test_steps_are_as_long_as_convergence_allows_whatever_rests_on_a_limit(keys):
+    problem, random = workforce("small").replace(**keys), np.random.default_rng(0)
+    form = build_form(problem, build_program(problem), relaxed=False)
+    x = form.lower + random.integers(0, 2, (len(form.cost), 8))
+    y = random.choice([-1e4, 0, 1, 1e4], (len(form.rhs), 8))
+    steps = focused(form, Point(jnp.asarray(x), jnp.asarray(y)), np.arange(8) == 0)
+    dense = form.matrix.by_row @ np.eye(len(form.cost))
+    dense *= np.isfinite(form.above.room) | np.isfinite(form.below.room) | (form.above.price > 0)
+    for rows, columns in zip(np.sqrt(steps.row_step.T), np.sqrt(steps.column_step.T), strict=True):
+        assert 0.8 < np.linalg.norm(rows[:, None] * dense * columns, 2) <= 1 + 1e-5
 
 
 @pytest.mark.parametrize("size", ["small", "huge"])

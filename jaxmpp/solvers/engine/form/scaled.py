@@ -84,7 +84,7 @@ class Form(eqx.Module):
     relaxed: bool = eqx.field(static=True)
     whole_assignment: bool = eqx.field(static=True)
     whole_headcount: bool = eqx.field(static=True)
-    dear: bool = eqx.field(static=True)  # some shortage may cost very many wages: see `pdhg.rescaled`
+    dear: bool = eqx.field(static=True)  # some shortage may cost very many wages: see `step_sizes.rescaled`
     relaxation_only: bool = eqx.field(static=True, default=False)  # the local search makes the plans
     float32_steps: bool = eqx.field(static=True, default=False)
     curvature: Float[Values, ""] | None = None  # adds curvature / 2 * |x|^2, to smooth the optimum
