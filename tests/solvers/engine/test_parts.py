@@ -6,6 +6,7 @@ from problems import workforce
 
 from jaxmpp.model.program import build_program
 from jaxmpp.solvers.engine.batching import sizing
+from jaxmpp.solvers.engine.form.lanes import greatest, total
 from jaxmpp.solvers.engine.form.scaled import build_form
 from jaxmpp.solvers.engine.form.sparse import MAX_SLOTS, Matrix, product, sparse
 from jaxmpp.solvers.engine.relaxation.pdhg import Point
@@ -28,6 +29,14 @@ def test_products_and_their_transposes_with_rows_of_any_length():
 
     for transposed in transposes(matrix, x, y):
         np.testing.assert_allclose(transposed, dense.T @ y, atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [0, 32, 33, 48, 255, 257, 600, 9001])
+def test_long_sums_and_maxima_count_each_row_once(rows):
+    values = np.random.default_rng(rows).integers(-99, 99, (rows, 3)).astype(np.float32)
+    values[-1:, 0], values[:1, 1] = 100, np.inf
+    np.testing.assert_array_equal(jax.jit(total)(values), values.sum(0))
+    np.testing.assert_array_equal(jax.jit(greatest)(values), values.max(0, initial=0))
 
 
 def test_a_problem_pays_only_for_the_keys_that_it_uses():

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model.arrays import Values
-from jaxmpp.solvers.engine.form.lanes import choose, smaller
+from jaxmpp.solvers.engine.form.lanes import choose, smaller, stored
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import certify, sharpen
 from jaxmpp.solvers.engine.relaxation.appraisal import appraise, estimate
@@ -118,11 +118,11 @@ def _change_phase(
     first = 2.4 - 1.2 * ease if form.repairable else 1
     share = jnp.where(counters.attempts > 0, 1 / jnp.minimum(1 + counters.attempts, 4), first)
     converged = counters.ceiling - counters.bound <= allowed * share
-    starts = ~pulled & (converged | (counters.relaxes >= effort.relax_rounds))
+    starts = stored(~pulled & (converged | (counters.relaxes >= effort.relax_rounds)))
     pulls = jnp.where(starts | pulled, counters.pulls + 1, 0)
     pump, at_rest = tighten(form, settings, search.pump, search.point.x, rounded, counters.rounds, pulls)
     only_bound_lags = counters.cost - counters.ceiling < allowed / 4
-    ends = pulled & (at_rest | only_bound_lags | (counters.pulls >= effort.pull_rounds))
+    ends = stored(pulled & (at_rest | only_bound_lags | (counters.pulls >= effort.pull_rounds)))
     return search._replace(
         point=choose(ends, search.relaxed, search.point),
         relaxed=choose(starts, search.point, search.relaxed),

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -15,7 +16,7 @@ from jaxmpp.model.program import Block
 
 # The name of the `vmap` axis, where code is written for one scenario.
 SCENARIOS = "scenarios"
-_LONGEST_CHAIN = 32
+_LONGEST_CHAIN, _FOLDS = 32, 16
 
 # Each leaf of a tree with scenarios first, or None where they share it. Empty if they share all.
 Own = tuple[Values | None, ...]
@@ -67,8 +68,20 @@ def stored(values: Values) -> Values:
     return _stored.bind(values) if isinstance(values, jax.Array) else values
 
 
+def _folded(combine: Callable, values: Float[Values, "variable lane"]) -> Float[Values, "fewer lane"]:
+    """Few enough rows to reduce, which XLA does number by number. Zero must be neutral in `combine`."""
+    while isinstance(values, jax.Array) and len(values) > _LONGEST_CHAIN:
+        values, count = stored(values), len(values)
+        rows = max(-(-count // _FOLDS), _FOLDS)
+        parts = [values[first : first + rows] for first in range(0, count - rows + 1, rows)]
+        if left := count % rows:
+            parts.append(jnp.where(jnp.arange(rows)[:, None] < rows - left, 0, values[-rows:]))
+        values = stored(reduce(combine, parts))
+    return values
+
+
 def total(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
-    return values.sum(0)
+    return _folded(jnp.add, values).sum(0)
 
 
 def inner(a: Float[Values, "variable #lane"], b: Float[Values, "variable #lane"]) -> Float[Values, " lane"]:
@@ -84,7 +97,7 @@ def only_where(condition: Bool[Values, "variable lane"], values: Values) -> Valu
 
 
 def greatest(values: Float[Values, "variable lane"]) -> Float[Values, " lane"]:
-    return values.max(0, initial=0)
+    return _folded(jnp.maximum, values).max(0, initial=0)
 
 
 def table(block: Block, values: Float[Values, "variable lane"]) -> Float[Values, "period entity lane"]:
@@ -97,7 +110,7 @@ def flat(table: Float[Values, "period entity lane"]) -> Float[Values, "variable 
 
 
 def choose(condition: Bool[Values, " lane"], new: Any, old: Any) -> Any:
-    return jax.tree.map(lambda a, b: jax.numpy.where(condition, a, b), new, old)
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
 
 
 def first_greatest(values: Float[Array, "item *lane"]) -> tuple[Float[Array, "*lane"], Int[Array, "*lane"]]:
@@ -106,9 +119,9 @@ def first_greatest(values: Float[Array, "item *lane"]) -> tuple[Float[Array, "*l
         return values.max(0), values.argmax(0).astype(np.int32)
     values = stored(values)
     most = stored(reduce(larger, values))
-    place = jax.numpy.zeros(most.shape, np.int32)
+    place = jnp.zeros(most.shape, np.int32)
     for index in range(len(values) - 1, -1, -1):
-        place = jax.numpy.where(values[index] == most, np.int32(index), place)
+        place = jnp.where(values[index] == most, np.int32(index), place)
     return most, stored(place)
 
 
