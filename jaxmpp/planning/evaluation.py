@@ -1,13 +1,19 @@
 """`evaluate`, which finds what fixed staffing decisions cost on demand that they were not made for."""
 
+import dataclasses
+
+import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxmpp.errors import InputError, notice
 from jaxmpp.grammar import counted
 from jaxmpp.model import Plan, Problem
-from jaxmpp.model.derived import with_free_shortage
+from jaxmpp.model.derived import with_free_shortage, with_layout
 from jaxmpp.model.labels import other_periods
 from jaxmpp.model.plan import STAFFING
+from jaxmpp.model.sharing_shortage import in_proportion
+from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.planning.inputs import DemandLike, committed_periods, concrete_problem, fitted_plan
 from jaxmpp.planning.journal import Journal
 from jaxmpp.planning.methods import Solver
@@ -16,6 +22,9 @@ from jaxmpp.results.outcomes import Evaluation, of_plan_for
 from jaxmpp.results.solution import Solution, statuses
 from jaxmpp.solvers.engine.engine import checked, with_rows
 from jaxmpp.solvers.options import Options
+
+# A cost that changes by less than this share when a shortage is shared has only been rounded differently.
+_COST_ROUNDING = 1e-9
 
 
 def evaluate(
@@ -33,7 +42,8 @@ def evaluate(
     """Keeps one plan's hires, dismissals and course starts, and adapts the rest of it to each scenario.
 
     Where the decisions cannot meet demand that must be met, as little of it as possible is given up, and the
-    rest is met at least cost. What is given up shows as shortage, at no cost.
+    rest is met at least cost. What is given up shows as shortage, at no cost. Equally dear tasks share a
+    shortage in proportion to their demand, as far as skills allow.
 
     Args:
         problem: The workforce, its costs and its limits, with the periods that the plan was made for.
@@ -72,6 +82,10 @@ def evaluate(
     journal.say(solver.describe_choice())
     strict = solve_all(solver)
     scenarios = _with_shortfalls_given_up(strict, plan, periods, options, journal)
+    plans, cost = with_shortage_shared(problem, scenarios.plan, scenarios.cost, relax, scenarios.problem)
+    bound = np.where(scenarios.bound > cost, cost, scenarios.bound)
+    status = statuses(cost, bound, options.gap)
+    scenarios = dataclasses.replace(scenarios, plan=plans, cost=cost, bound=bound, status=status)
     journal.count(scenarios.solved_by)
     journal.finish(f"Evaluated the plan on {counted(len(scenarios.cost), 'scenario')}")
     return of_plan_for(made_for.period_labels, Evaluation(scenarios=scenarios, meets_demand=strict.has_plan))
@@ -83,6 +97,46 @@ def continuations(problem: Problem, plan: Plan, commit: int, options: Options) -
     The bounds hold only for such plans.
     """
     return solve_all(Solver(problem, options, lambda program: program.pinned(plan, commit)))
+
+
+def with_shortage_shared(
+    problem: Problem,
+    plans: Plan,
+    cost: Float[np.ndarray, " scenario"],
+    relaxed: bool,
+    valid_for: Problem | None = None,
+) -> tuple[Plan, Float[np.ndarray, " scenario"]]:
+    """Shares each plan's shortage among equally dear tasks, and verifies the plans that this changes.
+
+    Args:
+        problem: The problem, whose prices say which tasks are equally dear.
+        plans: A verified plan for each scenario.
+        cost: Their costs, with NaN for a scenario that has no plan.
+        relaxed: Whether people may come in fractions.
+        valid_for: The problem that the plans are valid for, if it is another, more lenient one.
+
+    Returns:
+        The plans and their costs. A cost is lower than before only where idle time has been put to use.
+    """
+    divisible = with_layout(problem, dataclasses.replace(problem.layout, whole_assignment=False))
+    assign, shortage = in_proportion(
+        divisible if relaxed else problem, plans.assign, plans.shortage, problem.demand
+    )
+    rows = np.flatnonzero((assign != plans.assign).any((1, 2)) & ~np.isnan(cost))
+    if len(rows) == 0:
+        return plans, cost
+
+    judge = (problem if valid_for is None else valid_for).subset(rows)
+    shared = eqx.tree_at(lambda plan: plan.assign, plans, assign)[rows]
+    # A task that had output to spare is short by less than it gave up.
+    uncovered = with_least_shortage(judge, shared, judge.demand).shortage
+    shared = eqx.tree_at(lambda plan: plan.shortage, shared, np.minimum(shortage[rows], uncovered))
+    is_valid, new_cost = verify(judge, shared, judge.demand, relaxed)
+    is_kept = is_valid & (new_cost <= cost[rows] * (1 + _COST_ROUNDING))
+    is_cheaper = is_kept & (new_cost < cost[rows] * (1 - _COST_ROUNDING))
+    cost = cost.copy()
+    cost[rows[is_cheaper]] = new_cost[is_cheaper]
+    return with_rows(plans, rows[is_kept], shared[is_kept]), cost
 
 
 def _checked_plan(problem: Problem, plan: Plan, commit: int, relax: bool) -> Plan:

@@ -16,7 +16,7 @@ from jaxmpp.model.program import Program, build_program, shortfall_program
 from jaxmpp.model.units import output_units
 from jaxmpp.model.variation import averaged
 from jaxmpp.planning.commitment import Commitment, Score, improve
-from jaxmpp.planning.evaluation import continuations
+from jaxmpp.planning.evaluation import continuations, with_shortage_shared
 from jaxmpp.planning.handover import describe_order, handover_gap
 from jaxmpp.planning.incumbents import Claims, Incumbents
 from jaxmpp.planning.journal import Journal
@@ -64,6 +64,7 @@ def solve_hedge(
     is_settled = hedger.is_within(handover_gap(options, hedger.highs_first)) or hedger.bound == inf
     if options.method != "jax" and not is_settled and options.seconds_left:
         hedger.run_highs()
+    hedger.share_shortage()
 
     # Without a hedge, solving each scenario on its own shows whether one of them is to blame.
     foresight_objective = np.nan
@@ -200,6 +201,11 @@ class _Hedger:
             return np.nan
         objective = self._consider(solution.plan[0], None, self._leading_solver).objective
         return objective if objective < inf else np.nan
+
+    def share_shortage(self) -> None:
+        """Shares each scenario's shortage among equally dear tasks, of which a solver blames any one."""
+        best = self.best
+        best.plan, best.cost = with_shortage_shared(self.problem, best.plan, best.cost, self.options.relax)
 
     def plan_with_foresight(self) -> Solution:
         """Solves each scenario on its own. If one is impossible even so, no hedge exists."""

@@ -38,7 +38,8 @@ def hedge(
 
     This is a two-stage stochastic program. The staffing decisions of the first `commit` periods are the same
     in every scenario. Everything else adapts to each scenario and sees its whole future, so a small `commit`
-    understates the real cost.
+    understates the real cost. Equally dear tasks share a shortage in proportion to their demand, as far as
+    skills allow.
 
     Args:
         problem: The workforce, its costs and its limits.
