@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmpp import grammar
-from jaxmpp.figures import wording
+from jaxmpp.figures import foresight, wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.wording import NEGLIGIBLE, KeyPoint
 from jaxmpp.model import Problem
@@ -147,9 +147,9 @@ def _differing_decisions(digest: Digest, period: int) -> list[Block]:
 def _advice_on_separate_plans(digest: Digest) -> list[Block]:
     """Warns that plans with foresight are no decision, and shows where they agree and first differ."""
     caution = (
-        f"These are separate plans for {grammar.counted(len(digest.planned), 'scenario')}, and each knows "
-        "its own future. They show how much the right answer depends on demand. They are not one decision, "
-        "and a real plan, made without that knowledge, will usually cost more."
+        f"These are separate plans for {grammar.counted(len(digest.planned), 'scenario')}. They show how "
+        "much the right answer depends on demand. They are not one decision, and a real plan, made without "
+        "knowing the future, will usually cost more."
     )
     blocks: list[Block] = [Paragraph(caution, "caution")]
     if digest.settled:
@@ -176,15 +176,23 @@ def _introduction(digest: Digest) -> list[Block]:
 
 
 def _later_decisions(digest: Digest) -> Paragraph:
-    """Warns that the decisions after the settled periods were made with foresight."""
+    """Warns that the decisions after the settled periods are not ones to act on."""
     if digest.settled:
         opening = f"Plan again before {wording.period(digest.problem, digest.settled)}. From then on the"
     else:
         opening = "Nothing is committed: the"
-    return Paragraph(
-        f"{opening} decisions differ by scenario, and are planned as if future demand were known. "
-        "The costs shown here are therefore optimistic."
-    )
+    return Paragraph(f"{opening} decisions differ by scenario, so the costs shown here are optimistic.")
+
+
+def what_costs_assume(digest: Digest) -> list[Block]:
+    """Says what the costs of a hedge or of separate plans take for granted, in the terminal's words."""
+    if not (digest.hedge or digest.has_foresight):
+        return []
+    commit = digest.hedge.commit if digest.hedge else 0
+    text = foresight.what_costs_assume(digest.solution.problem, digest.solution.relaxed, commit)
+    if digest.hedge and digest.hedge.cvar:
+        text += f" {foresight.CVAR_IS_NOT_RISK}"
+    return [Paragraph(text, "aside")]
 
 
 def what_to_do(digest: Digest) -> list[Block]:

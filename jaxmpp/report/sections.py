@@ -172,12 +172,17 @@ def _cautions(digest: Digest) -> list[Block]:
     return [Paragraph(caution, "caution") for caution in findings.cautions(digest)]
 
 
+def _at_a_glance(digest: Digest) -> list[Block]:
+    figures = KeyFigures(findings.key_figures(digest))
+    return [figures, *advice.what_costs_assume(digest), *watch.what_to_watch(digest)]
+
+
 def _sections_with_a_plan(digest: Digest) -> list[Section]:
     """Returns every section that a result with a plan can have. Those that do not apply are empty."""
     first_title = "The decisions on test" if digest.evaluation else "What to do next"
     return [
         Section(first_title, [*_cautions(digest), *advice.what_to_do(digest)]),
-        Section("At a glance", [KeyFigures(findings.key_figures(digest)), *watch.what_to_watch(digest)]),
+        Section("At a glance", _at_a_glance(digest)),
         Section("What has changed", _changes(digest)),
         Section("What it saves", [] if digest.evaluation else finance.what_it_saves(digest)),
         Section("What hedging saves", _hedging(digest.hedge) if digest.hedge else []),

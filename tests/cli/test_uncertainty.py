@@ -96,3 +96,24 @@ def test_backtest_passes_its_options_on_and_shows_each_policy(cli, monkeypatch):
     assert "HiGHS made 3 of the plans." in done.out
     assert json.loads(Path("r.json").read_text())["policies"]["mean"]["cost"] == 403
     assert cli("backtest problem.toml --start 2027-2").refused("'2027-02'")
+
+
+@pytest.mark.parametrize(
+    ("command", "assumption"),
+    [
+        ("solve problem.toml", "foresight: each plan knows"),
+        ("solve problem.toml --out r.parquet", "foresight: each plan knows"),
+        ("hedge problem.toml --commit 2", "foresight: from 2027-03 on, each plan knows"),
+        ("hedge problem.toml --cvar 0.5", "no foresight"),
+    ],
+)
+def test_one_line_says_what_the_costs_assume(cli, command, assumption):
+    out = cli(f"{command} --method exact").out
+    [line] = [line for line in out.splitlines() if "jaxmpp rehearse" in line]
+    assert line.startswith(f"These costs assume {assumption}") and "jaxmpp policy" in line
+    assert ("jaxmpp policy --risk" in out) == ("--cvar" in command)
+
+
+def test_a_single_plan_has_no_line_on_foresight(cli):
+    done = cli("solve problem.toml --where scenario=low --method exact")
+    assert done.status == 0 and "foresight" not in done.out

@@ -76,7 +76,8 @@ def test_an_ensemble_admits_its_foresight_and_shows_the_spread():
     peaks = np.arange(2, 12)
     page = Page(staffed(shop(peaks), peaks - 2, solved_by=["jax"] * 9 + ["highs"]))
     advice = page.sections["What to do next"]
-    assert "each knows its own future" in advice and "jaxmpp hedge" in advice
+    assert "not one decision" in advice and "jaxmpp hedge" in advice
+    assert page.text.count("These costs assume foresight: each plan knows its scenario's whole future.") == 1
     assert "all the plans agree. In Jan Move 1 person" in advice and "Hire 4" not in advice
     assert ["Hire: clerk", "90%", "4", "0 to 8"] in page.rows
     assert "Average cost 335 middle 80%: 227 to 419" in page.text

@@ -5,7 +5,7 @@ import numpy as np
 from jaxmpp import grammar
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
-from jaxmpp.figures import wording
+from jaxmpp.figures import foresight, wording
 from jaxmpp.figures.tally import Tally
 from jaxmpp.results.solution import LimitPrice
 
@@ -38,5 +38,7 @@ def show(tally: Tally, full: bool, limit: LimitPrice | None = None) -> None:
         if tally.without_plan:
             scenarios = grammar.counted(len(costs), "scenario")
             terminal.say(f"These are the costs of the {scenarios} with a plan.", "dim")
+        if len(tally.problem.demand) > 1:
+            terminal.say(foresight.what_costs_assume(tally.problem, tally.relaxed))
     common.prices(tally, limit, full)
     outcome(tally, full)

@@ -5,7 +5,7 @@ import numpy as np
 from jaxmpp import grammar
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common, ensemble, plan, schedule
-from jaxmpp.figures import wording
+from jaxmpp.figures import foresight, wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.results.outcomes import Backtest, Evaluation, Hedge
 from jaxmpp.results.solution import fully_covered
@@ -51,16 +51,12 @@ def _policy_rows(costs: dict[str, float]) -> list[list[str]]:
 
 
 def _show_committed(hedge: Hedge, full: bool) -> None:
-    """Prints the decisions that all scenarios share, and warns that any later ones have foresight."""
+    """Prints the decisions that all scenarios share."""
     problem = hedge.scenarios.problem
     if hedge.commit:
         periods = wording.periods(problem, 0, hedge.commit - 1)
         terminal.heading(f"Decisions for {periods}, the same in every scenario")
         schedule.show(hedge.scenarios, full, committed=hedge.commit)
-    if hedge.commit < problem.periods - 1:
-        terminal.say(
-            "Later decisions differ by scenario, and are planned as if future demand were known.", "dim"
-        )
 
 
 def _show_alternatives(hedge: Hedge, objective_name: str) -> None:
@@ -89,6 +85,9 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
 
     _show_committed(hedge, full)
     common.cost_spread(hedge.scenarios.cost, hedge.weights)
+    terminal.say(foresight.what_costs_assume(problem, hedge.scenarios.relaxed, hedge.commit))
+    if hedge.cvar:
+        terminal.say(foresight.CVAR_IS_NOT_RISK)
     _show_cover(digest, full)
     objective_name = "expected cost"
     if hedge.cvar:
