@@ -35,7 +35,12 @@ class DrawingFlags:
     ] = False
     spread: Annotated[
         float | None,
-        flag("--spread", "SHARE", "The typical error, as a share of the forecast.", _FORECAST_PANEL),
+        flag(
+            "--spread",
+            "SHARE",
+            "The typical error, as a share of the forecast. It outranks the table's own bounds.",
+            _FORECAST_PANEL,
+        ),
     ] = None
     correlation: Annotated[
         float | None, flag("--correlation", "R", "The correlation of errors between tasks.", _FORECAST_PANEL)
@@ -134,7 +139,7 @@ def _workforce_file(source: Path, workforce: WorkforceFlags, what_if: WhatIf) ->
 
 def _read_source(source: Path, table: TableOptions, what_if: WhatIf) -> "DemandTable":
     """Reads the history or the forecast, which is a table or the demand of a problem."""
-    from jaxmpp.demand.demand_table import DemandTable
+    from jaxmpp.demand.futures import demand_table_of
     from jaxmpp.demand.reading import read_demand
     from jaxmpp.io.problem_file import read_problem
 
@@ -144,8 +149,7 @@ def _read_source(source: Path, table: TableOptions, what_if: WhatIf) -> "DemandT
     problem = loaded.problem
     if not len(problem.demand):
         raise InputError(f"{source}: has no demand; give a history or a forecast in its place.")
-    numbers = loaded.table.numbers if loaded.table else {}
-    return DemandTable(problem.demand, problem.tasks, problem.period_labels, numbers=numbers)
+    return demand_table_of(problem, loaded.table)
 
 
 def _problem_for(drawn: "DemandTable", problem_file: Path, what_if: WhatIf) -> "jaxmpp.Problem":

@@ -1,12 +1,14 @@
 """What a demand table holds, once it is read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.calendars.steps import Calendar
+from jaxmpp.demand.bounds import Bounds
 from jaxmpp.grammar import counted
 from jaxmpp.model import Problem
 from jaxmpp.model.precedence import Columns
@@ -33,6 +35,24 @@ class DemandTable:
     weights: Float[np.ndarray, " scenario"] | None = None  # they sum to 1
     calendar: Calendar | None = None  # what the period labels mean
     numbers: Columns = field(default_factory=dict)  # the columns KEY:NAME, each by scenario and period
+    bounds: Mapping[str, Bounds] = field(default_factory=dict)  # by task, if the table is a forecast with any
+
+    def with_periods(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """Cuts or sums the periods of the demand and its bounds alike. `change` finds periods on axis 1."""
+        changed = {
+            task: replace(
+                bounds,
+                figures=change(bounds.figures[None])[0],
+                point=change(bounds.point[None, :, None])[0, :, 0],
+            )
+            for task, bounds in self.bounds.items()
+        }
+        return replace(self, demand=change(self.demand), bounds=changed)
+
+    def with_summed_bounds(self) -> Self:
+        """Records that the bounds of a period are the sums of those of several rows."""
+        summed = {task: replace(bounds, is_summed=True) for task, bounds in self.bounds.items()}
+        return replace(self, bounds=summed)
 
     def columns(self) -> dict[str, list]:
         """Lays the table out as lists by heading, with a row for each scenario and period."""

@@ -13,9 +13,18 @@ import pyarrow.csv
 from jaxmpp.calendars.periods import read_calendar
 from jaxmpp.calendars.steps import Calendar, PeriodError
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.scenarios import MAX_SPREAD, around_stated, make_scenarios
+from jaxmpp.demand.futures import draw_futures
+from jaxmpp.demand.scenarios import (
+    DEFAULT_COUNT,
+    MAX_SPREAD,
+    MIN_HISTORY,
+    ForecastErrors,
+    around_stated,
+    make_scenarios,
+    refuse_given,
+)
 from jaxmpp.demand.tables.cells import BATCH_CELLS
-from jaxmpp.errors import InputError, notice
+from jaxmpp.errors import InputError, announce, notice
 from jaxmpp.files.atomic import atomic_path, check_target
 from jaxmpp.files.text import fold, inert
 from jaxmpp.model import Problem
@@ -42,16 +51,47 @@ def _drawn_table(demand: np.ndarray, tasks: tuple[str, ...], labels: tuple[str, 
     return DemandTable(demand=demand, tasks=tasks, period_labels=labels, scenario_names=names)
 
 
+def _is_forecast_by_bounds(table: DemandTable, options: Mapping[str, object]) -> bool:
+    """Decides what a table with bounds is, if it was not called a forecast: a history, if it can be one."""
+    has_forecast_options = bool(options.keys() & {"spread", "correlation", "persistence"})
+    has_history_options = bool(options.keys() & {"periods", "season"})
+    can_be_history = table.demand.shape[1] >= MIN_HISTORY and not has_forecast_options
+    if can_be_history or has_history_options:
+        notice(
+            "the table has the bounds of a forecast, but is continued as a history, which does not use them; "
+            "to draw its own periods within its bounds, add --forecast."
+        )
+        return False
+    notice("the table has the bounds of a forecast, so it is taken as one, as with --forecast.")
+    return True
+
+
+def _around_table(
+    table: DemandTable,
+    count: int = DEFAULT_COUNT,
+    seed: int = 0,
+    periods: int | None = None,
+    season: int | None = None,
+    **error_options: float,
+) -> DemandTable:
+    """Draws scenarios around a table that holds a forecast, and announces how."""
+    refuse_given("forecast", periods=periods, season=season)
+    demand, account = draw_futures(table, count, seed, ForecastErrors(**error_options))
+    announce(account)
+    numbers = {key: np.broadcast_to(values, demand.shape[:2]) for key, values in table.numbers.items()}
+    return replace(_drawn_table(demand, table.tasks, table.period_labels), numbers=numbers)
+
+
 def ensemble_from(table: DemandTable, *, forecast: bool = False, **options: Any) -> DemandTable:
     """Draws scenarios from a table that holds a history or, with `forecast`, a forecast.
 
     The `options` are those of `make_scenarios`, and None stands for an option's default.
     """
     options = {name: value for name, value in options.items() if value is not None}
+    if table.bounds and not forecast:
+        forecast = _is_forecast_by_bounds(table, options)
     if forecast:
-        demand = make_scenarios(forecast=table.demand, **options)
-        numbers = {key: np.broadcast_to(values, demand.shape[:2]) for key, values in table.numbers.items()}
-        return replace(_drawn_table(demand, table.tasks, table.period_labels), numbers=numbers)
+        return _around_table(table, **options)
 
     if table.numbers:
         notice(f"only demand is continued from a history, so {', '.join(table.numbers)} is left out.")

@@ -24,6 +24,11 @@ def ignored_columns(titles: list[str]) -> str:
     return f"ignored {plural(len(titles), 'column')} {list_some(titles)}."
 
 
+def kept_bounds(titles: list[str]) -> str:
+    """Words the part of a remark that is about a forecast's bounds."""
+    return f"kept {list_some(titles)} only for drawing scenarios"
+
+
 def dropped_rows(first_row: int, count: int, kind: str) -> str:
     """Words the remark on `count` rows that were dropped as being of a `kind`, such as "totals"."""
     others = f" and {count - 1:,} more" if count > 1 else ""

@@ -153,7 +153,10 @@ def roll_up(
     check_size("periods", last - first + 1)
     periods = _periods_to_keep(np.arange(first, last + 1), period_of_day, per, options)
     is_kept = (period_of_day >= first) & (period_of_day <= last)
-    demand = _summed(table.demand[:, is_kept], np.searchsorted(periods, period_of_day[is_kept]), len(periods))
+    into = np.searchsorted(periods, period_of_day[is_kept])
+    table = table.with_periods(lambda figures: _summed(figures[:, is_kept], into, len(periods)))
+    if len(np.unique(into)) < len(into):
+        table = table.with_summed_bounds()
 
     starts = [_start_of(period, per) for period in periods]
     season = 7 if per == "day" else round(YEAR / spacing["length"])
@@ -165,7 +168,7 @@ def roll_up(
         **spacing,
     )
     labels = tuple(spell(start, per) for start in starts)
-    return replace(table, demand=demand, period_labels=labels, calendar=calendar)
+    return replace(table, period_labels=labels, calendar=calendar)
 
 
 def roll_up_intervals(table: DemandTable, options: TableOptions, remark: Remark) -> DemandTable:

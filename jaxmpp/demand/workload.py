@@ -193,7 +193,7 @@ def from_table(
     service = ServiceGoals.of(contacts.tasks, given)
     with naming(name_of(source)):
         working = _work_out(contacts.demand, _interval_of_table(interval, contacts), service)
-        hours = replace(contacts, demand=working.hours)
+        hours = replace(contacts, demand=working.hours, bounds={})
         if options.per and has_service_level:
             hours = windowed(roll_up_intervals(hours, options, notice), options)
     return hours, contacts, service, working

@@ -45,9 +45,16 @@ def test_help_imports_nothing_heavy(environment, arguments):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX pipes")
 @pytest.mark.parametrize(
-    "arguments", ["check problem.toml minimal.json", "scenarios demand.csv --where scenario=low --forecast"]
+    ("arguments", "said"),
+    [
+        ("check problem.toml minimal.json", ["Read demand.csv"]),
+        (
+            "scenarios demand.csv --where scenario=low --forecast",
+            ["Read demand.csv", "Drew 100 scenarios around the forecast"],
+        ),
+    ],
 )
-def test_a_closed_pipe_ends_quietly(here, environment, arguments):
+def test_a_closed_pipe_ends_quietly(here, environment, arguments, said):
     reader, writer = os.pipe()
     os.close(reader)
     done = python(
@@ -61,7 +68,7 @@ def test_a_closed_pipe_ends_quietly(here, environment, arguments):
     )
     os.close(writer)
     assert done.returncode == 0
-    assert [line.split(":")[0] for line in done.stderr.splitlines()] == ["Read demand.csv"]
+    assert [line.split(":")[0].split(",")[0] for line in done.stderr.splitlines()] == said
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")

@@ -66,7 +66,12 @@ def test_scenarios_go_to_standard_output_or_to_a_file(cli, here):
     line = "scenarios demand.csv --where scenario=low --forecast --count 5 --seed 3"
     printed = cli(line).out
     assert len(printed.splitlines()) == 1 + 5 * 4
-    assert cli(line, "--out", "drawn.csv") == (0, "", "Wrote drawn.csv\n")
+    account = (
+        "Drew 5 scenarios around the forecast, with errors that grow to the default spread of 10%. The "
+        "errors have a correlation of 0.5 between tasks, and a persistence of 0.8 from one period to the "
+        "next."
+    )
+    assert cli(line, "--out", "drawn.csv") == (0, "", f"{account}\nWrote drawn.csv\n")
     assert (here / "drawn.csv").read_text() == printed
     assert cli(line.replace("demand.csv", "problem.toml")).out == printed
     assert cli(line, "--spread", 0.5).out != printed

@@ -4,6 +4,7 @@
 2. Find the header (`header`), and bring an unusual table into an ordinary form: `header_forms`, `grids`.
 3. Decide from the first rows what each column is for (`layouts`, with `columns` and `period_columns`).
    Other programs' exports are recognised by `exports`, with `forecasts` and `reports`.
+   `bound_columns` finds the bounds of a forecast, and `bound_figures` reads them in the next stage.
 4. Pass over all rows (`passes`, `rows`). `sifting` drops those without demand, with `captions`.
    `choosing` applies `where` and `skip`, `flaws` refuses broken cells, and `numbers` reads the figures.
    `years`, `logs` and `daily` work out each row's period.

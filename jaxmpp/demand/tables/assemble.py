@@ -7,10 +7,12 @@ from jaxtyping import Bool, Float, Int
 
 from jaxmpp.calendars.periods import read_calendar
 from jaxmpp.calendars.steps import Calendar, PeriodError
+from jaxmpp.demand.bounds import Bounds
 from jaxmpp.demand.demand_table import DemandTable
 from jaxmpp.demand.remarks import Remark
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import ParsedRows
+from jaxmpp.demand.tables.forecasts import is_median
 from jaxmpp.demand.tables.rows import RowCollector
 from jaxmpp.errors import InputError, flag, suggest
 from jaxmpp.model.keys import check_size
@@ -225,6 +227,30 @@ def _key_column(
     return np.broadcast_to(values, (scenarios, len(positions)))
 
 
+def _bounds(rows: RowCollector, tasks: Sequence[str], positions: Positions) -> dict[str, Bounds]:
+    """Places the bounds of a table of one scenario, by task. A period without a row has 0, as in demand."""
+    header = rows.header
+    by_task = {}
+    first = len(header.values) + len(header.numbers)
+    for point, columns in header.bounds.items():
+        among_demand = header.values.index(point)
+        # In a long table, the one column of demand serves all tasks.
+        names = [tasks[among_demand]] if header.task is None else tasks
+        among_figures = [among_demand, *range(first, first + len(columns))]
+        first += len(columns)
+        placed = np.zeros((len(names), len(positions), len(among_figures)))
+        for part in rows.parts:
+            placed[_codes_on("task", part), positions[part.codes["period"]]] = part.figures[:, among_figures]
+        for name, figures in zip(names, placed, strict=True):
+            by_task[name] = Bounds(
+                columns=tuple(columns.values()),
+                figures=figures[:, 1:],
+                point=figures[:, 0],
+                point_is_median=is_median(header.names[point]),
+            )
+    return by_task
+
+
 def _move_into_place(
     rows: RowCollector, shape: tuple[int, int, int], order: list[int], positions: Positions
 ) -> Float[np.ndarray, "scenario period task"]:
@@ -287,6 +313,7 @@ def assemble(
     rows_in_period: np.ndarray = np.ones(periods)
     if rows_in_sums is not None:
         rows_in_period = np.bincount(positions[rows.parts[0].codes["period"]], rows_in_sums)
+    bounds = _bounds(rows, task_names, positions) if scenarios == 1 else {}
     table = DemandTable(
         demand=_move_into_place(rows, (scenarios, periods, len(task_names)), calendar.order, positions),
         tasks=tuple(task_names),
@@ -295,5 +322,8 @@ def assemble(
         weights=weights,
         calendar=calendar.in_order(),
         numbers=numbers,
+        bounds=bounds,
     )
+    if rows_in_sums is not None and rows_in_sums.max() > 1:
+        table = table.with_summed_bounds()
     return table, rows_in_period

@@ -41,7 +41,7 @@ class ParsedRows(NamedTuple):
 
     rows: Sequence[int]  # their numbers
     codes: dict[str, Int[np.ndarray, " row"]]  # by axis, for the axes that have a column
-    figures: Float[np.ndarray, "row column"]  # the demand, then the columns KEY:NAME, then any weight
+    figures: Float[np.ndarray, "row column"]  # the demand, the columns KEY:NAME, the bounds, any weight
 
 
 class Flaw(NamedTuple):

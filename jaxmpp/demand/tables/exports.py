@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmpp.calendars.dates import moments
-from jaxmpp.demand.remarks import list_some
+from jaxmpp.demand.bounds import BoundColumn
+from jaxmpp.demand.remarks import kept_bounds, list_some
+from jaxmpp.demand.tables.bound_columns import find_bounds
 from jaxmpp.demand.tables.columns import ColumnPool
 from jaxmpp.demand.tables.forecasts import Forecast, Sample, find_forecasts, has_rival_models, is_other_series
 from jaxmpp.demand.tables.header import USUAL_HEADINGS, NameIndex, heading_words, is_total
 from jaxmpp.demand.tables.logs import looks_like_log
-from jaxmpp.demand.tables.numbers import readings
+from jaxmpp.demand.tables.numbers import MARKS, readings
 from jaxmpp.demand.tables.period_columns import labels_periods
 from jaxmpp.demand.tables.reports import Report, find_report
 from jaxmpp.errors import flag
@@ -37,11 +39,35 @@ class Export(NamedTuple):
     remark: str
 
 
-def _sample(pool: ColumnPool, column: int) -> Sample:
+def _sample(pool: ColumnPool, column: int, likelier_mark: str = ".") -> Sample:
     values = [readings(cell) for cell in pool.cells_by_row(column)]
     # One mark must serve for the whole column, or 1,200 would lie below 950.
-    mark = "." if all("." in value for value in values if value) else ","
+    fitting = [mark for mark in (likelier_mark, *MARKS) if all(mark in value for value in values if value)]
+    mark = fitting[0] if fitting else ","
     return np.array([value.get(mark, np.nan) for value in values])
+
+
+def bounds_among(
+    pool: ColumnPool, columns: Sequence[int], demand: Sequence[int]
+) -> dict[int, dict[int, BoundColumn]]:
+    """Finds the bounds of the columns of `demand` among other `columns`."""
+    # Bounds may start far down, below a history whose rows are empty there, or all say NA.
+    others = [
+        column
+        for column in columns
+        if pool.heading(column)
+        and column not in (*demand, *pool.filtered)
+        and (any(map(readings, pool.cells(column))) or pool.count_distinct(column) <= 1)
+    ]
+    if not others:
+        return {}
+    # The decimal mark is not settled yet, and 1.200 lies above 950 under only one of the two.
+    by_point: dict[int, dict[int, BoundColumn]] = {}
+    for mark in MARKS:
+        samples = {column: _sample(pool, column, mark) for column in (*demand, *others)}
+        for point, bounds in find_bounds(pool.header.names, samples, demand).items():
+            by_point.setdefault(point, bounds)
+    return by_point
 
 
 def _column_headed_as_items(pool: ColumnPool) -> int | None:
@@ -61,12 +87,15 @@ def _export_of_forecasts(pool: ColumnPool, forecasts: list[Forecast], figures: l
     left_out = [column for column in others if column not in other_series]
 
     remark = f"read {list_some(map(header.title, points))}, the point forecast, as the demand"
+    demand = sorted(points + other_series)
+    bounds = [column for found in bounds_among(pool, left_out, demand).values() for column in found]
+    if bounds:
+        remark += f", and {kept_bounds([header.title(column) for column in bounds])}"
+    if unused := [header.title(column) for column in left_out if column not in bounds]:
+        remark += f", and left out {list_some(unused)}"
     if left_out:
-        # The bounds come first, since a long list is cut short.
-        spread = {column for forecast in forecasts for column in forecast.spread}
-        titles = map(header.title, sorted(left_out, key=lambda column: column not in spread))
-        remark += f", and left out {list_some(titles)}; to read another column, set {flag('demand_column')}"
-    return Export(demand=sorted(points + other_series), left_out=left_out, remark=f"{remark}.")
+        remark += f"; to read another column, set {flag('demand_column')}"
+    return Export(demand=demand, left_out=left_out, remark=f"{remark}.")
 
 
 def _report_remark(report: Report, titles: dict[int, str], option: str) -> str:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxmpp.demand.bounds import MEDIAN
 from jaxmpp.demand.tables.header import heading_words
 from jaxmpp.errors import InputError, flag
 
@@ -22,7 +23,7 @@ _LOWER_WORDS = {"lower", "lo", "low", "lwr", "lb", "lcl"}
 _UPPER_WORDS = {"upper", "hi", "high", "upr", "ub", "ucl"}
 _ERROR_WORDS = {"se", "sd", "std", "stderr", "stddev", "sigma", "error", "variance"}
 _FILLERS = {"bound", "limit", "interval", "confidence", "conf", "ci", "pi", "value", "standard"}
-_ACTUALS = {"y", "actual", "actuals", "observed", "history"}
+ACTUALS = {"y", "actual", "actuals", "observed", "history"}
 # Only a forecaster writes these headings, so they need no bounds beside them.
 _SURE_POINT = re.compile(r"(.*[ _.-])?y_?hat1?|point[ _.]?forecast|\.mean|predicted_mean|forecast_value")
 # p90, q0.9, quantile_90, 0.9 or 90%, at the end of a heading. P1 and Q4 are priorities, quarters or queues.
@@ -32,7 +33,7 @@ _QUANTILE = re.compile(
 # Nixtla's libraries give each model a column, and name its bounds such as AutoARIMA-lo-90.
 _MODEL_BOUND = re.compile(r".+-(lo|hi)-[\d.]+")
 # Lower, middle and upper are more often three grades of work than a forecast.
-_GRADES = {"middle", "mid", "medium", "med", "normal", "moderate", "intermediate"}
+GRADES = {"middle", "mid", "medium", "med", "normal", "moderate", "intermediate"}
 # Quantiles that are fitted one by one may cross on a few rows.
 _SHARE_IN_ORDER = 0.8
 # The number beside "lower" or "upper", from 50 to 99, is the interval's coverage in percent, as in Lo 80.
@@ -75,15 +76,33 @@ def statistic_of(heading: str) -> Statistic:
         return Statistic(series, "lower", tail)
     if _UPPER_WORDS.intersection(parts):
         return Statistic(series, "upper", None if tail is None else 1 - tail)
-    if quantile == 0.5:
+    if quantile == MEDIAN:
         return Statistic(series, "point", quantile)
     if quantile is not None and 0 < quantile < 1:
-        return Statistic(series, "lower" if quantile < 0.5 else "upper", quantile)
+        return Statistic(series, "lower" if quantile < MEDIAN else "upper", quantile)
     if _ERROR_WORDS.intersection(parts):
         return Statistic(series, "error")
     if set(_POINT_WORDS).intersection(parts):
         return Statistic(series, "point")
     return Statistic(series, "plain")
+
+
+def is_median(heading: str) -> bool:
+    """Tells whether a heading is that of a median, such as `p50` or `sales_median`."""
+    statistic = statistic_of(heading)
+    return statistic.kind == "point" and (statistic.quantile == MEDIAN or "median" in heading_words(heading))
+
+
+def series_name(heading: str) -> str:
+    """Gives a heading without the words that mark a point forecast: `team 2` for `Team 2 p50`."""
+    text = heading.casefold().replace("y_hat", "yhat")
+    statistic = statistic_of(heading)
+    if statistic.kind != "point":
+        return text
+    if not statistic.series:
+        return ""
+    parts = re.findall(r"[^\W_]+", _QUANTILE.sub("", text))
+    return " ".join(word for word in parts if word not in _POINT_WORDS)
 
 
 def _rank(heading: str) -> int:
@@ -144,7 +163,7 @@ class _FigureColumns:
         # A bare "forecast" counts if all beside it are actuals, errors or other point forecasts.
         others = [column for column in self.samples if column != point]
         return all(
-            self.headings[column] in _ACTUALS
+            self.headings[column] in ACTUALS
             or (not self.statistics[column].series and self.statistics[column].kind in ("point", "error"))
             for column in others
         )
@@ -158,7 +177,7 @@ def _is_enclosed(forecast: Forecast) -> bool:
 def _of_models(columns: _FigureColumns) -> list[Forecast]:
     """Takes the first of several models' forecasts of one series, which stands for all."""
     models = [column for column in columns.samples if columns.statistics[column].kind in ("plain", "point")]
-    models = [column for column in models if columns.headings[column] not in _ACTUALS] or models
+    models = [column for column in models if columns.headings[column] not in ACTUALS] or models
     return [columns.forecast(models[0])] if models else []
 
 
@@ -170,7 +189,7 @@ def _of_plain_columns(columns: _FigureColumns) -> list[Forecast]:
         series = columns.statistics[column].series
         forecast = columns.forecast(column)
         has_own_bounds = series and all(bound.series == series for bound in forecast.spread.values())
-        is_alone = len(plain) == 1 and series not in _GRADES
+        is_alone = len(plain) == 1 and series not in GRADES
         if _is_enclosed(forecast) and (has_own_bounds or is_alone):
             forecasts.append(forecast)
     return forecasts
@@ -180,7 +199,7 @@ def is_other_series(heading: str, forecast_headings: Sequence[str]) -> bool:
     """Tells whether a column is demand of its own beside forecasts, as `support` is beside `sales_p50`."""
     named = {statistic_of(other).series for other in forecast_headings}
     statistic = statistic_of(heading)
-    words = [word for word in statistic.series.split() if word not in _ACTUALS]
+    words = [word for word in statistic.series.split() if word not in ACTUALS]
     return "" not in named and statistic.kind == "plain" and bool(words) and " ".join(words) not in named
 
 

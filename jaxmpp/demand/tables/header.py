@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from jaxmpp.calendars.dates import words
+from jaxmpp.demand.bounds import BoundColumn
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.cells import Sheet, column_letters
 from jaxmpp.demand.tables.numbers import readings
@@ -95,6 +96,8 @@ class Header:
     weight: int | None = None
     values: list[int] = field(default_factory=list)  # the demand: one column, or one for each task or period
     numbers: list[int] = field(default_factory=list)  # the columns KEY:NAME, which give other keys
+    # For each column of demand that has any, its bounds by their columns.
+    bounds: dict[int, dict[int, BoundColumn]] = field(default_factory=dict)
     ignored: list[int] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # on how the columns were chosen
 
@@ -108,6 +111,11 @@ class Header:
         """The column of labels for each axis that has one."""
         columns = {"scenario": self.scenario, "period": self.period, "task": self.task}
         return {axis: column for axis, column in columns.items() if column is not None}
+
+    @property
+    def bound_columns(self) -> list[int]:
+        """The columns of all bounds, in the order in which their figures are read."""
+        return [column for bounds in self.bounds.values() for column in bounds]
 
     def title(self, column: int) -> str:
         """Names a column in a message: by its heading in quotes, or else by its letters."""

@@ -11,8 +11,15 @@ from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables import period_columns
 from jaxmpp.demand.tables.cells import Sheet
 from jaxmpp.demand.tables.columns import ColumnPool
-from jaxmpp.demand.tables.exports import Export, column_of_several_items, find_export, item_column
-from jaxmpp.demand.tables.header import USUAL_HEADINGS, Header, NameIndex
+from jaxmpp.demand.tables.exports import (
+    Export,
+    bounds_among,
+    column_of_several_items,
+    find_export,
+    item_column,
+)
+from jaxmpp.demand.tables.forecasts import series_name
+from jaxmpp.demand.tables.header import USUAL_HEADINGS, Header, NameIndex, heading_words
 from jaxmpp.demand.tables.numbers import readings
 from jaxmpp.demand.tables.period_columns import labels_periods, restates_the_date, take_period
 from jaxmpp.errors import InputError, flag, suggest
@@ -53,6 +60,9 @@ def read_header(sheet: Sheet, index: int, tasks: NameIndex, options: TableOption
         _check_countable(header)
     elif not header.values:
         raise InputError(f"has no column of figures below row {header.row}; check {flag('header_row')}.")
+    elif header.layout != "across":
+        left_out = export.left_out if export else []
+        header.bounds = bounds_among(pool, sorted([*pool.free, *left_out]), header.values)
     header.ignored = sorted({*pool.free, *key_columns, *row_index} - {*pool.filtered, *header.numbers})
     return header
 
@@ -153,6 +163,14 @@ def _take_period_from_first_column(pool: ColumnPool) -> None:
     take_period(pool, first if first is not None and labels_periods(pool, first) else None)
 
 
+def _forecasts_of_tasks(pool: ColumnPool, forecasts: list[int], tasks: NameIndex) -> list[int]:
+    """Gives the column among `forecasts` that is named after each task; none if some task lacks one."""
+    by_name = {tuple(heading_words(series_name(pool.heading(column)))): column for column in forecasts}
+    names = [tuple(heading_words(task.casefold())) for task in tasks.names]
+    has_one_each = len(by_name.keys() & names) == len(names)
+    return [by_name[name] for name in names] if has_one_each else []
+
+
 def _lay_out_export(pool: ColumnPool, demand: list[int], tasks: NameIndex, task_column: int | None) -> bool:
     """Lays out an export whose columns of `demand` are known. It returns False if they do not fit `tasks`."""
     header = pool.header
@@ -160,9 +178,11 @@ def _lay_out_export(pool: ColumnPool, demand: list[int], tasks: NameIndex, task_
     if task_column is None and pool.options.layout != "wide":
         task_column = item_column(pool, tasks)
     if task_column is None:
-        # No heading names a task, so only a single task can be matched to a single column.
+        # A single task takes a single column, whatever its heading. Several need theirs, as in `sales_p50`.
         if tasks.names and not len(tasks.names) == len(demand) == 1:
-            return False
+            demand = _forecasts_of_tasks(pool, demand, tasks)
+            if not demand:
+                return False
         header.layout = "wide"
     else:
         if len(demand) > 1:

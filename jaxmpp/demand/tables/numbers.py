@@ -226,7 +226,7 @@ class NumberReader:
             )
         self._proofs[mark] = example
 
-    def _known_mark(self) -> str | None:
+    def known_mark(self) -> str | None:
         """Gives the decimal mark, if it was stated or a cell has shown it."""
         return self._decimal or next(iter(self._proofs), None)
 
@@ -248,7 +248,7 @@ class NumberReader:
 
         Call it before figures are summed, since they cannot be corrected afterwards.
         """
-        decimal = self._known_mark()
+        decimal = self.known_mark()
         for mark, figures, rows in self._doubts:
             if decimal is None:
                 self._released_in_doubt.add(mark)
@@ -263,7 +263,7 @@ class NumberReader:
         If some of those were released already, it returns the decimal mark with which to read the table
         again. Otherwise it returns None.
         """
-        decimal = self._known_mark()
+        decimal = self.known_mark()
         if decimal is None and self._first_doubts:
             decimal = self._assumed_mark(point_is_decimal, remark)
         self._decimal = decimal

@@ -7,7 +7,7 @@ from functools import cache
 import pyarrow as pa
 
 from jaxmpp.demand.demand_table import DemandTable
-from jaxmpp.demand.remarks import Remark, ignored_columns, list_some
+from jaxmpp.demand.remarks import Remark, ignored_columns, kept_bounds, list_some
 from jaxmpp.demand.rhythm import HoursOn
 from jaxmpp.demand.rolling import fill_intervals, roll_up
 from jaxmpp.demand.table_options import TableOptions
@@ -114,8 +114,8 @@ class BodyReader:
         """Reads the periods whose folded labels are in the `window`, and rolls them up if that is asked."""
         options = self.options
         rows = self._collect(window, remark)
-        decimal = rows.numbers.settle(self.sheet.point_is_decimal, remark)
-        if decimal:  # some figures were summed under the wrong mark
+        decimal = rows.settle_decimal(self.sheet.point_is_decimal, remark)
+        if decimal:  # some figures were read under the wrong mark
             return replace(self, options=replace(options, decimal=decimal))._read_window(window, remark)
 
         table, rows_in_period = assemble(rows, self.tasks, options, remark)
@@ -155,12 +155,19 @@ def _check_times_of_log(rows: RowCollector, count: int, interval: int, remark: R
 def _remark_on_unused(rows: RowCollector, options: TableOptions, remark: Remark) -> None:
     """Says which columns and tasks were not read, except where the options make that plain."""
     header = rows.header
-    totals = [column for column in header.ignored if is_total(header.names[column])]
+    bounds = [header.title(column) for column in header.ignored if column in header.bound_columns]
+    unused = [column for column in header.ignored if column not in header.bound_columns]
+    totals = [column for column in unused if is_total(header.names[column])]
     if totals:
         remark(f"dropped column {list_some(map(header.title, totals))}, as totals.")
-    others = [header.title(column) for column in header.ignored if column not in totals]
-    if others and not (options.task or options.count_rows):
-        remark(ignored_columns(others))
+    others = [header.title(column) for column in unused if column not in totals]
+    if not (options.task or options.count_rows):
+        if bounds and others:
+            remark(f"{kept_bounds(bounds)}, and {ignored_columns(others)}")
+        elif bounds:
+            remark(f"{kept_bounds(bounds)}.")
+        elif others:
+            remark(ignored_columns(others))
     other_tasks = rows.sifter.other_tasks
     if other_tasks and not options.task:
         remark(f"ignored the rows for {list_some(map(repr, other_tasks))}: the problem has no such task.")

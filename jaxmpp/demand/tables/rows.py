@@ -8,7 +8,17 @@ from jaxtyping import Float, Int
 
 from jaxmpp.demand.remarks import Remark
 from jaxmpp.demand.table_options import TableOptions
-from jaxmpp.demand.tables.cells import ParsedRows, RowBatch, RowMask, Sheet, TextColumn, as_text, select
+from jaxmpp.demand.tables.bound_figures import BoundReader
+from jaxmpp.demand.tables.cells import (
+    ParsedRows,
+    PointIsDecimal,
+    RowBatch,
+    RowMask,
+    Sheet,
+    TextColumn,
+    as_text,
+    select,
+)
 from jaxmpp.demand.tables.choosing import RowChoice
 from jaxmpp.demand.tables.daily import RunningSums, day_of, without_time
 from jaxmpp.demand.tables.flaws import FlawCheck
@@ -75,6 +85,7 @@ class RowCollector:
         self.sums = RunningSums(has_weights=header.weight is not None) if is_summed else None
         self.untimed_rows = 0
         self.numbers = NumberReader(options.decimal, options.blank_is_zero)
+        self.bounds = BoundReader(options.decimal)
         self.sifter = RowSifter(header, tasks)
 
         self._tasks = tasks
@@ -121,6 +132,13 @@ class RowCollector:
         self.sifter.finish(remark)
         if len(self.header.names) == 1 and self.parts and not self._has_filters:
             self._refuse_empty_rows()
+
+    def settle_decimal(self, point_is_decimal: PointIsDecimal, remark: Remark) -> str | None:
+        """Decides the decimal mark. It returns the mark if some figures must be read again with it."""
+        if decimal := self.numbers.settle(point_is_decimal, remark):
+            return decimal
+        decimal = self.numbers.known_mark()
+        return decimal if self.bounds.guessed_marks - {decimal} else None
 
     def _choose_rows(self, batch: RowBatch) -> tuple[dict[str, TextColumn], RowMask, RowMask]:
         """Gives a batch's labels by axis, the rows that the user asks for, and those of them with demand."""
@@ -211,14 +229,24 @@ class RowCollector:
         check_size("demand figures", self._rows_kept * len(self.header.values))
 
     def _read_figures(self, batch: RowBatch, keep: RowMask) -> Float[np.ndarray, "row column"]:
-        """Reads the kept rows' demand, then their columns KEY:NAME, and then any weight."""
-        columns = [*self.header.values, *self.header.numbers]
-        if self.header.weight is not None:
-            columns.append(self.header.weight)
+        """Reads the kept rows' demand, then their columns KEY:NAME, their bounds, and any weight."""
+        header = self.header
+        bounds = {
+            column: (bound, header.values.index(point))
+            for point, found in header.bounds.items()
+            for column, bound in found.items()
+        }
+        columns = [*header.values, *header.numbers, *header.bound_columns]
+        if header.weight is not None:
+            columns.append(header.weight)
         rows = batch.rows[keep]
         figures = _empty_figures(len(columns), len(rows))
         for column, into in zip(columns, figures, strict=True):
-            self._read_column(batch, column, keep, rows, into)
+            if column in bounds:
+                bound, point = bounds[column]
+                into[:] = self.bounds.read(select(batch.columns[column], keep), bound, figures[point])
+            else:
+                self._read_column(batch, column, keep, rows, into)
         return figures.T
 
     def _read_column(

@@ -43,7 +43,8 @@ def without_total_task(table: DemandTable, options: TableOptions, remark: Remark
         return table
     remark(f"dropped {name}, as the sum of the other tasks; to keep it, name the tasks with {flag('task')}.")
     tasks = table.tasks[:total] + table.tasks[total + 1 :]
-    return replace(table, demand=np.delete(table.demand, total, axis=-1), tasks=tasks)
+    bounds = {task: bounds for task, bounds in table.bounds.items() if task in tasks}
+    return replace(table, demand=np.delete(table.demand, total, axis=-1), tasks=tasks, bounds=bounds)
 
 
 def remark_on_total_row(table: DemandTable, remark: Remark) -> None:

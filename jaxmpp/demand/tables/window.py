@@ -156,8 +156,7 @@ def windowed(table: DemandTable, options: TableOptions) -> DemandTable:
     # A calendar continues from its last label, so it can do that only if this label is kept.
     label_after = calendar.label_after if kept.stop == len(labels) else None
     return replace(
-        table,
-        demand=table.demand[:, kept],
+        table.with_periods(lambda figures: figures[:, kept]),
         period_labels=labels[kept],
         calendar=calendar._replace(order=calendar.order[kept], label_after=label_after).in_order(),
         numbers={heading: values[:, kept] for heading, values in table.numbers.items()},
