@@ -283,6 +283,12 @@ def test_flawed_bounds_are_mended_with_a_notice(read, cells, said, expected):
         assert not draw.notices
 
 
+@pytest.mark.parametrize("headings", ["p10,p50,p90", "a_lower,a,a_upper"])
+def test_one_crossed_row_does_not_make_tasks_of_a_short_tables_bounds(read, headings):
+    table = read(f"week,{headings}\n1,8,10,12\n2,13,10,7\n3,8,10,12\n", None)
+    assert list(table.tasks) == list(table.bounds) == [headings.split(",")[1]]
+
+
 def test_a_mean_stays_although_demand_is_cut_off_at_zero(read):
     table = read(wide({"yhat": [5.5] * 4, "yhat_lower": -3, "yhat_upper": 14}), None)
     demand = draw(table)[..., 0]

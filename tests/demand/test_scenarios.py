@@ -129,3 +129,10 @@ def test_a_written_ensemble_reads_back_exactly(tmp_path, suffix):
 def test_a_season_that_cannot_be_kept_is_remarked_on():
     with pytest.warns(InputNotice, match="shorter than two seasons of 12"):
         ensemble_from(monthly(18))
+
+
+def test_a_seed_keeps_its_scenarios_from_release_to_release():
+    demand = make_scenarios(forecast=[[100.5, 1000], [110.5, 2000], [90.5, 3000]], count=2, seed=7)
+    np.testing.assert_allclose(
+        demand[1], [[100.5, 1000.0], [109.57678789, 1939.0], [96.98759532, 3139.0]], rtol=1e-9
+    )

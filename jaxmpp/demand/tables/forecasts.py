@@ -36,6 +36,7 @@ _MODEL_BOUND = re.compile(r".+-(lo|hi)-[\d.]+")
 GRADES = {"middle", "mid", "medium", "med", "normal", "moderate", "intermediate"}
 # Quantiles that are fitted one by one may cross on a few rows.
 _SHARE_IN_ORDER = 0.8
+_FEWEST_ROWS_TO_EXCUSE_ONE = 3  # so that one crossed row of a short table is outvoted by the others
 # The number beside "lower" or "upper", from 50 to 99, is the interval's coverage in percent, as in Lo 80.
 _COVERAGE = re.compile(r"(?<![\d.])[5-9]\d(\.\d+)?(?!\d)")
 
@@ -113,7 +114,10 @@ def _rank(heading: str) -> int:
 
 def _lies_below(low: Sample, high: Sample) -> bool:
     filled = ~np.isnan(low + high)
-    return bool(filled.any() and np.mean(low[filled] <= high[filled]) >= _SHARE_IN_ORDER)
+    is_in_order = low[filled] <= high[filled]
+    if len(is_in_order) >= _FEWEST_ROWS_TO_EXCUSE_ONE and (~is_in_order).sum() == 1:
+        return True
+    return bool(filled.any() and is_in_order.mean() >= _SHARE_IN_ORDER)
 
 
 class _FigureColumns:
