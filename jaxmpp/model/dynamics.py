@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from jaxmpp.errors import InputError
 from jaxmpp.model import courses
 from jaxmpp.model.arrays import Values, alike, namespace, padded, route, scan
+from jaxmpp.model.layout import Layout
 from jaxmpp.model.linear import Linear
 from jaxmpp.model.plan import Plan, Trajectory
 from jaxmpp.model.problem import Problem, varied
@@ -32,33 +33,43 @@ class Moves(NamedTuple):
     leavers: Float[Values, "*batch worker"] | None = None
 
 
-def _joining(problem: Problem, finishing: Float[Values, "*batch course"]) -> Float[Values, "*batch worker"]:
-    """Sends those who finish each course to the type that they join, whether they pass or fail."""
-    layout = problem.layout
-    if problem.pass_rate is None:
-        return route(finishing, layout.course_destination)
-    failing = route(finishing * (1 - problem.pass_rate), layout.course_failure)
-    passing = route(finishing * problem.pass_rate, layout.course_destination)
-    return passing + failing
+class Conveyed(NamedTuple):
+    """Where a period's starts and trainees are at its end."""
+
+    stages: Float[Values, "*batch stage"]
+    finishing: Float[Values, "*batch course"]
+
+
+def conveyed(layout: Layout, train: Values, trainees: Values) -> Conveyed:
+    """Moves the starts, and the trainees who stay, one stage on."""
+    if isinstance(train, Linear):
+        starts_and_trainees = train.beside(trainees)
+    else:
+        starts_and_trainees = namespace(train, trainees).concatenate([train, trainees], -1)
+    feeds, ends = layout.conveyor
+    return Conveyed(stages=starts_and_trainees[..., feeds], finishing=starts_and_trainees[..., ends])
+
+
+def next_headcount(layout: Layout, staying: Values, moves: Moves, passed: Values, failed: Values) -> Values:
+    """Applies the decisions to the staff who stay, and adds the finishers. `failed` may be None."""
+    graduates = route(passed, layout.course_destination)
+    if failed is not None:
+        graduates = graduates + route(failed, layout.course_failure)
+    return staying + moves.hire - moves.dismiss - route(moves.train, layout.course_origin) + graduates
 
 
 def step(problem: Problem, state: State, moves: Moves) -> State:
     """Returns the next period's workforce. Rows are independent, so it can also step all periods at once."""
-    layout = problem.layout
     shares_left = courses.staying(problem)
     trainees = state.stages if shares_left is None else state.stages * shares_left
-    if isinstance(moves.train, Linear):
-        starts_and_trainees = moves.train.beside(trainees)
-    else:
-        starts_and_trainees = namespace(moves, trainees).concatenate([moves.train, trainees], -1)
+    stages, finishing = conveyed(problem.layout, moves.train, trainees)
+    passed = finishing if problem.pass_rate is None else finishing * problem.pass_rate
+    failed = None if problem.pass_rate is None else finishing * (1 - problem.pass_rate)
 
     staying = state.headcount if moves.attrition is None else state.headcount * (1 - moves.attrition)
     if moves.leavers is not None:
         staying = staying - moves.leavers
-    feeds, ends = layout.conveyor
-    graduates = _joining(problem, starts_and_trainees[..., ends])
-    headcount = staying + moves.hire - moves.dismiss - route(moves.train, layout.course_origin) + graduates
-    return State(headcount, stages=starts_and_trainees[..., feeds])
+    return State(next_headcount(problem.layout, staying, moves, passed, failed), stages)
 
 
 def _for_every_scenario(problem: Problem, plan: Plan) -> Plan:
@@ -89,7 +100,9 @@ def _roll_out(problem: Problem, moves: Moves) -> State:
     return jax.tree.map(lambda table: xp.moveaxis(table, 0, -2), states)
 
 
-def _classes(problem: Problem, train: Values, relax: bool) -> Float[Values, "*batch period class"] | None:
+def classes_filled(
+    problem: Problem, train: Values, relax: bool
+) -> Float[Values, "*batch period class"] | None:
     """Returns the number of classes that the starts fill, or None if no course runs in classes."""
     if not problem.layout.classed:
         return None
@@ -129,7 +142,7 @@ def simulate(problem: Problem, plan: Plan, *, relax: bool = False) -> Trajectory
         layout=problem.layout,
         stock=plan.stock,
         backlog=plan.backlog,
-        classes=_classes(problem, train, relax),
+        classes=classes_filled(problem, train, relax),
     )
 
 

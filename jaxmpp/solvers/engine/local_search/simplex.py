@@ -109,18 +109,8 @@ def _read_off(tableau: _Tableau) -> Optimum:
     return Optimum(value=both[..., 0], reduced_cost=both[..., 1])
 
 
-@custom_vmap
-def minimise(
-    cost: Float[Array, "column program"],
-    matrix: Float[Array, "row column program"],
-    rhs: Float[Array, "row program"],
-    upper: Float[Array, "column+row program"],
-) -> Optimum:
-    """Minimises `cost @ x`, with x and the slacks `rhs - matrix @ x` each from zero to `upper`.
-
-    No cost may be negative, so that the basis of slacks is dual feasible and no first phase is needed.
-    A program without a solution is not reported: its values break a row.
-    """
+def _last_tableau(cost: Array, matrix: Array, rhs: Array, upper: Array) -> _Tableau:
+    """Pivots from the basis of slacks until every program is solved. The arguments are `minimise`'s."""
     columns = len(cost)
     number = jnp.broadcast_to(jnp.arange(1, len(upper) + 1, dtype=jnp.int32)[:, None], upper.shape)
     first = _Tableau(
@@ -142,7 +132,22 @@ def minimise(
         return pivots + 1, _pivot(tableau, tolerance)
 
     _, last = lax.while_loop(goes_on, one_pivot, (jnp.int32(0), first))
-    return _read_off(last)
+    return last
+
+
+@custom_vmap
+def minimise(
+    cost: Float[Array, "column program"],
+    matrix: Float[Array, "row column program"],
+    rhs: Float[Array, "row program"],
+    upper: Float[Array, "column+row program"],
+) -> Optimum:
+    """Minimises `cost @ x`, with x and the slacks `rhs - matrix @ x` each from zero to `upper`.
+
+    No cost may be negative, so that the basis of slacks is dual feasible and no first phase is needed.
+    A program without a solution is not reported: its values break a row.
+    """
+    return _read_off(_last_tableau(cost, matrix, rhs, upper))
 
 
 @minimise.def_vmap
@@ -158,3 +163,38 @@ def _as_more_programs(size: int, is_batched: list[bool], *arrays: Array) -> tupl
 
     optimum = minimise(*map(joined, arrays, is_batched))
     return jax.tree.map(parted, optimum), jax.tree.map(lambda _: True, optimum)
+
+
+@jax.custom_jvp
+def optimal_values(
+    cost: Array, matrix: Array, rhs: Array, upper: Array
+) -> Float[Array, "column+row program"]:
+    """Returns the values that `minimise` finds, with derivatives in `rhs` and `upper` alone."""
+    return minimise(cost, matrix, rhs, upper).value
+
+
+@optimal_values.defjvp
+def _along_the_basis(arrays: tuple[Array, ...], changes: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Differentiates the optimum. A small change keeps the basis, so the last tableau gives the answer."""
+    tableau = _last_tableau(*arrays)
+    _, _, rhs_change, upper_change = changes
+    nonbasic = tableau.nonbasic.number
+    basic = tableau.basic.number
+    place = abs(jnp.concatenate([nonbasic, basic])) - 1
+    lanes = jnp.arange(place.shape[1])
+
+    def of_nonbasic(values: Array) -> Array:
+        return values.at[place[: len(nonbasic)], lanes].get(mode="promise_in_bounds", unique_indices=True)
+
+    # A change in a row's right-hand side is taken up by its slack at first. A nonbasic variable must then
+    # return to its limit, and the basic ones make up for that.
+    slack_change = jnp.pad(rhs_change, ((len(nonbasic), 0), (0, 0)))
+    nonbasic_change = jnp.where(nonbasic < 0, of_nonbasic(upper_change), 0) - of_nonbasic(slack_change)
+    basic_change = -jnp.sign(basic) * (tableau.matrix * (jnp.sign(nonbasic) * nonbasic_change)).sum(1)
+    in_tableau_order = jnp.concatenate([nonbasic_change, basic_change])
+    in_first_order = (
+        jnp.zeros_like(in_tableau_order)
+        .at[place, lanes]
+        .add(in_tableau_order, mode="promise_in_bounds", unique_indices=True)
+    )
+    return _read_off(tableau).value, in_first_order + slack_change

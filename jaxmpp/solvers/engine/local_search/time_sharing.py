@@ -11,6 +11,7 @@ The assignment to a type's first task is not a column but the slack of the type'
 starts with everybody on their first task. Arrays are laid out by group, as `groups.py` describes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -24,7 +25,7 @@ from jaxmpp.model.derived import assignable
 from jaxmpp.model.program import Program
 from jaxmpp.model.rules import share_limit, skill_rates
 from jaxmpp.model.units import output_units
-from jaxmpp.solvers.engine.form.lanes import larger
+from jaxmpp.solvers.engine.form.lanes import larger, smaller
 from jaxmpp.solvers.engine.local_search import simplex
 from jaxmpp.solvers.engine.local_search.groups import Groups, find_groups, grouped, overtime_caps
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
@@ -97,9 +98,14 @@ def _worker_skills(
     )
 
 
-def build_time_sharing(problem: Problem, program: Program) -> TimeSharing:
-    """Gathers the numbers of a problem's programs, in people and wages."""
-    xp = namespace(problem, program.cost)
+def time_sharing_at(
+    problem: Problem,
+    overtime_cost: Float[Numeric, "period worker"],
+    shortage_cost: Float[Numeric, "period task"],
+    cap_weights: list[Float[Numeric, "period worker"]],
+) -> TimeSharing:
+    """Gathers the numbers of a problem's programs, given these ones in people and wages."""
+    xp = namespace(problem, overtime_cost)
     layout = problem.layout
     groups = find_groups(problem)
     skills = groups.skills
@@ -112,17 +118,8 @@ def build_time_sharing(problem: Problem, program: Program) -> TimeSharing:
     rates = skill_rates(problem)
     rates = (1 if rates is None else rates) / (layout.skill_task @ output_units(problem))
     rates_by_period = rates + 0 * zeros[:, :1]
-
-    cost = program.cost * program.column_unit / program.cost_unit
-    overtime_share = zeros
-    overtime_cost = zeros
-    if "overtime" in program.columns:
-        overtime_share = problem.max_overtime
-        overtime_cost = program.columns["overtime"].table(cost)
-    shortage_cost = xp.full((problem.periods, len(layout.tasks)), xp.inf)
-    if "shortage" in program.columns:
-        shortage_cost = program.columns["shortage"].table(xp.where(program.upper > 0, cost, xp.inf))
-    cap_weights = [grouped(_cap_weights(program, *cap), groups.workers) for cap in overtime_caps(problem)]
+    overtime_share = zeros if problem.max_overtime is None else problem.max_overtime
+    cap_weights = [grouped(weights, groups.workers) for weights in cap_weights]
 
     return TimeSharing(
         groups=groups,
@@ -139,6 +136,27 @@ def build_time_sharing(problem: Problem, program: Program) -> TimeSharing:
     )
 
 
+def build_time_sharing(problem: Problem, program: Program) -> TimeSharing:
+    """Gathers the numbers of a problem's programs, with the costs and the caps read off the whole program."""
+    xp = namespace(problem, program.cost)
+    cost = program.cost * program.column_unit / program.cost_unit
+    overtime_cost = 0 * problem.wage
+    if "overtime" in program.columns:
+        overtime_cost = program.columns["overtime"].table(cost)
+    shortage_cost = xp.full((problem.periods, len(problem.tasks)), xp.inf)
+    if "shortage" in program.columns:
+        shortage_cost = program.columns["shortage"].table(xp.where(program.upper > 0, cost, xp.inf))
+    cap_weights = [_cap_weights(program, *cap) for cap in overtime_caps(problem)]
+    return time_sharing_at(problem, overtime_cost, shortage_cost, cap_weights)
+
+
+class Tier(NamedTuple):
+    """One way of leaving a task's need unmet. Each tier has a shortage column for each task."""
+
+    cost: Float[Array, "task group period"]  # it must be finite
+    limit: Float[Array, "task group period"]
+
+
 class _Sizes(NamedTuple):
     """How many there are of each kind of row and column in a group's program."""
 
@@ -146,10 +164,10 @@ class _Sizes(NamedTuple):
     tasks: int
     other_skills: int
     caps: int
-    tiers: int  # the shortage columns of a task: two if its first person short is cheaper, or else one
+    tiers: int
 
 
-class _ByVariable(NamedTuple):
+class ByVariable(NamedTuple):
     """A number for each variable of the programs, in their order."""
 
     # The columns.
@@ -162,9 +180,13 @@ class _ByVariable(NamedTuple):
     cap_left: Float[Array, "cap group period"]
 
 
-def _by_variable(values: Float[Array, "variable group period"], sizes: _Sizes) -> _ByVariable:
-    counts = [sizes.other_skills, sizes.workers, sizes.tiers * sizes.tasks, sizes.workers, sizes.tasks]
-    return _ByVariable(*jnp.split(values, np.cumsum(counts).tolist()))
+class Programs(NamedTuple):
+    """The arguments of `simplex.minimise`."""
+
+    cost: Float[Values, "column program"]
+    matrix: Float[Values, "row column program"]
+    rhs: Float[Values, "row program"]
+    upper: Float[Values, "column+row program"]
 
 
 def _rows(
@@ -199,35 +221,57 @@ def _rows(
                 zeros(sizes.caps, sizes.other_skills), sharing.cap_weights, zeros(sizes.caps, shortages)
             )
         )
-        rhs.append(larger(-load.overspend, 0))
+        rhs.append(-load.overspend)
     return jnp.concatenate(matrix), jnp.concatenate(rhs)
 
 
-def _costs(sharing: TimeSharing, shortage_cost: Array, sizes: _Sizes) -> Float[Array, "column group period"]:
+def _costs(sharing: TimeSharing, tiers: Sequence[Tier], sizes: _Sizes) -> Float[Array, "column group period"]:
     """Returns the columns' costs. Those of skills and overtime are made to differ a little, to break ties."""
     distinct = 1 + np.arange(sizes.other_skills + sizes.workers, dtype=np.float32) ** 0.5
     time_cost = jnp.pad(sharing.overtime_cost, ((sizes.other_skills, 0), (0, 0), (0, 0)))
-    costs = [time_cost + COSTING.tie_break * distinct[:, None, None], shortage_cost]
-    if sharing.first_shortage_cost is not None:
-        costs.append(sharing.first_shortage_cost)
-    return jnp.concatenate(costs)
+    untied_cost = time_cost + COSTING.tie_break * distinct[:, None, None]
+    return jnp.concatenate([untied_cost, *(tier.cost for tier in tiers)])
 
 
-def _upper_limits(sharing: TimeSharing, load: Load, sizes: _Sizes) -> Float[Array, "variable group period"]:
+def _upper_limits(
+    sharing: TimeSharing, load: Load, tiers: Sequence[Tier], sizes: _Sizes
+) -> Float[Array, "variable group period"]:
     """Returns the upper limit of each column and slack."""
-    unlimited = jnp.full_like(load.need, jnp.inf)
-    shortage = unlimited
-    if sharing.first_shortage_cost is not None:
-        shortage = jnp.concatenate([unlimited, jnp.ones_like(load.need)])
-    limits = _ByVariable(
+    limits = ByVariable(
         other_skills=sharing.max_assign[sizes.workers :],
         overtime=share_limit(load.headcount, sharing.overtime_share),
-        shortage=shortage,
+        shortage=jnp.concatenate([tier.limit for tier in tiers]),
         first_skills=sharing.max_assign[: sizes.workers],
-        surplus=unlimited,
+        surplus=jnp.full_like(load.need, jnp.inf),
         cap_left=jnp.full((sizes.caps, *load.need.shape[1:]), jnp.inf, load.need.dtype),
     )
     return jnp.concatenate(limits)
+
+
+def _sizes(sharing: TimeSharing, tiers: int) -> _Sizes:
+    return _Sizes(
+        workers=len(sharing.groups.workers),
+        tasks=len(sharing.groups.tasks),
+        other_skills=len(sharing.groups.other_skills),
+        caps=0 if sharing.cap_weights is None else len(sharing.cap_weights),
+        tiers=tiers,
+    )
+
+
+def programs(sharing: TimeSharing, load: Load, tiers: Sequence[Tier]) -> Programs:
+    """States the programs of all groups and periods, along one last axis. The load must be within reach."""
+    sizes = _sizes(sharing, len(tiers))
+    matrix, rhs = _rows(sharing, load, sizes)
+    arrays = _costs(sharing, tiers, sizes), matrix, rhs, _upper_limits(sharing, load, tiers, sizes)
+    return Programs(*(lax.collapse(values, values.ndim - 2) for values in arrays))
+
+
+def by_variable(values: Float[Array, "variable program"], sharing: TimeSharing, tiers: int) -> ByVariable:
+    """Splits a number for each variable of the `programs` by kind, and parts the groups from the periods."""
+    sizes = _sizes(sharing, tiers)
+    counts = [sizes.other_skills, sizes.workers, sizes.tiers * sizes.tasks, sizes.workers, sizes.tasks]
+    by_group = values.reshape(len(values), sharing.groups.tasks.shape[1], -1)
+    return ByVariable(*jnp.split(by_group, np.cumsum(counts).tolist()))
 
 
 def share_time(sharing: TimeSharing, load: Load, shortage_cost: Float[Array, "task group period"]) -> Shares:
@@ -235,30 +279,23 @@ def share_time(sharing: TimeSharing, load: Load, shortage_cost: Float[Array, "ta
 
     `shortage_cost` stands in for the true one, and must be finite, so that any need can go short.
     """
-    load = load._replace(headcount=larger(load.headcount, 0))
-    sizes = _Sizes(
-        workers=len(load.headcount),
-        tasks=len(load.need),
-        other_skills=len(sharing.groups.other_skills),
-        caps=0 if sharing.cap_weights is None else len(sharing.cap_weights),
-        tiers=1 if sharing.first_shortage_cost is None else 2,
-    )
-    matrix, rhs = _rows(sharing, load, sizes)
-    arrays = _costs(sharing, shortage_cost, sizes), matrix, rhs, _upper_limits(sharing, load, sizes)
-    # The simplex has one axis of programs, which takes in both groups and periods.
-    optimum = simplex.minimise(*(lax.collapse(values, values.ndim - 2) for values in arrays))
-    value, reduced_cost = (_by_variable(part.reshape(-1, *load.need.shape[1:]), sizes) for part in optimum)
+    load = load._replace(headcount=larger(load.headcount, 0), overspend=smaller(load.overspend, 0))
+    tiers = [Tier(shortage_cost, limit=jnp.full_like(load.need, jnp.inf))]
+    if sharing.first_shortage_cost is not None:
+        tiers.append(Tier(sharing.first_shortage_cost, limit=jnp.ones_like(load.need)))
+    optimum = simplex.minimise(*programs(sharing, load, tiers))
+    value, reduced_cost = (by_variable(part, sharing, len(tiers)) for part in optimum)
 
     # A row's price is its slack's reduced cost. One more person also adds work to the type's first task.
     price = reduced_cost.surplus
-    first_task_earnings = (sharing.rate[:, : sizes.workers] * price[:, None]).sum(0)
+    first_task_earnings = (sharing.rate[:, : len(load.headcount)] * price[:, None]).sum(0)
     return Shares(
         assign=jnp.concatenate([value.first_skills, value.other_skills]),
         overtime=value.overtime,
-        shortage=value.shortage.reshape(sizes.tiers, *load.need.shape).sum(0),
+        shortage=value.shortage.reshape(len(tiers), *load.need.shape).sum(0),
         duals=Duals(
             worth=reduced_cost.first_skills + first_task_earnings,
             price=price,
-            cap_price=reduced_cost.cap_left if sizes.caps else 0 * price[:1],
+            cap_price=0 * price[:1] if sharing.cap_weights is None else reduced_cost.cap_left,
         ),
     )
