@@ -9,6 +9,15 @@ from jaxtyping import Float
 from jaxmpp.model.arrays import Tree, Values
 from jaxmpp.model.problem import Problem, varied
 
+_CAPS_ON_DECISIONS = (
+    "max_hire",
+    "max_dismiss",
+    "max_start",
+    "max_dismiss_share",
+    "max_start_share",
+    "at_most",
+)
+
 
 def _without_variation(problem: Problem, over_scenarios: Callable[[Values], Values]) -> Problem:
     """Replaces each leaf that differs by scenario with what the function makes of it."""
@@ -29,6 +38,20 @@ def averaged(problem: Problem, weights: Float[np.ndarray, " scenario"]) -> Probl
     """Returns a copy with the weighted mean of each number but the demand."""
     counted = weights > 0  # a weight of zero times an infinite limit would be NaN
     return _without_variation(problem, lambda values: np.tensordot(weights[counted], values[counted], 1))
+
+
+def mean_scenario(problem: Problem, weights: Float[np.ndarray, " scenario"]) -> Problem:
+    """Returns a copy whose one scenario is the weighted mean of them all, in demand and in other numbers."""
+    demand = np.tensordot(weights, problem.demand, 1)[None]
+    return averaged(problem, weights)._with({"demand": demand, "_scenario_names": None})
+
+
+def with_tightest_limits(problem: Problem) -> Problem:
+    """Returns a copy in which each limit on decisions that differs by scenario is at its tightest in all."""
+    tightest = {leaf: getattr(problem, leaf).min(0) for leaf in varied(problem) if leaf in _CAPS_ON_DECISIONS}
+    if problem.at_least is not None and "at_least" in varied(problem):
+        tightest["at_least"] = problem.at_least.max(0)
+    return problem._with(tightest)
 
 
 def envelope(problem: Problem) -> Problem:

@@ -69,11 +69,13 @@ class _Checker:
         self._ulps = _ULPS_IN_FLOAT32 if path.headcount.dtype == np.float32 else _ULPS_IN_FLOAT64
         self._tolerances: dict[str, Values] = {}
 
-    def checks(self) -> Iterator[_Check]:
+    def checks(self, idle: Values | None = None) -> Iterator[_Check]:
         """Yields the checks one at a time, so that a large batch needs memory for only one."""
         for kind, limits in rules.ranges(self._problem).items():
             yield from self._checks_of_range(kind, limits)
         for key, constraint in rules.constraints(self._problem, self._path, self._demand).items():
+            if key == "balance" and idle is not None:
+                constraint = constraint._replace(amount=constraint.amount + idle)
             yield self._check_of_constraint(key, constraint)
 
     def _checks_of_range(self, kind: str, limits: rules.Range) -> Iterator[_Check]:
@@ -129,17 +131,34 @@ def verify(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) 
         return Verdict(valid, cost)
 
 
+def _sentences(problem: Problem, check: _Check) -> Iterator[tuple[int, str]]:
+    """Words each failure of a check, and gives its period."""
+    names = problem.layout.names(check.axis)
+    for *scenario, period, entity in np.argwhere(~np.asarray(check.holds)):
+        excess = f"{check.excess[*scenario, period, entity]:.6g}"
+        yield (
+            period,
+            check.fault.format(name=names[entity], period=problem.period_labels[period], excess=excess),
+        )
+
+
+def first_fault_of_path(problem: Problem, path: Trajectory, demand: Values, idle: Values) -> str | None:
+    """Words a rule that a batch of trajectories breaks, if there is one. It takes their workforce as given.
+
+    `idle` people, by type, count toward the headcount's limits and shares, but need no assignment.
+    """
+    with np.errstate(invalid="ignore"):
+        checks = _Checker(problem, path, demand, relaxed=False).checks(idle)
+        return next((sentence for check in checks for _, sentence in _sentences(problem, check)), None)
+
+
 def faults(problem: Problem, plan: Plan, demand: Values, relaxed: bool = False) -> list[str]:
     """Words every rule that one scenario's plan breaks, earliest period first."""
-    labels = problem.period_labels
-    by_period: list[list[str]] = [[] for _ in labels]
+    by_period: list[list[str]] = [[] for _ in problem.period_labels]
     with np.errstate(invalid="ignore"):
         path = simulate(problem, plan, relax=relaxed)
         for check in _Checker(problem, path, demand, relaxed).checks():
-            names = problem.layout.names(check.axis)
-            for period, entity in np.argwhere(~np.asarray(check.holds)):
-                excess = f"{check.excess[period, entity]:.6g}"
-                sentence = check.fault.format(name=names[entity], period=labels[period], excess=excess)
+            for period, sentence in _sentences(problem, check):
                 by_period[period].append(sentence)
     return [sentence for sentences in by_period for sentence in sentences]
 

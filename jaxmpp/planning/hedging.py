@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmpp.errors import InputError
@@ -12,7 +11,7 @@ from jaxmpp.model.fingerprint import fingerprints
 from jaxmpp.model.keys import check_size
 from jaxmpp.planning import hosts
 from jaxmpp.planning.hedger import solve_hedge
-from jaxmpp.planning.inputs import DemandLike, committed_periods, weighted_problem
+from jaxmpp.planning.inputs import DemandLike, committed_periods, probabilities, weighted_problem
 from jaxmpp.planning.journal import Journal
 from jaxmpp.planning.solving import notice_broken_rules
 from jaxmpp.results.outcomes import Hedge
@@ -100,13 +99,4 @@ def _risk_measure(count: int, weights: ArrayLike | None, cvar: float | None) -> 
         raise InputError(
             f"cvar: give a level from 0 to below 1, such as 0.9 for the worst 10%; not {cvar!r}."
         )
-    bad_weights = InputError(
-        f"weights: give {count} numbers above 0, one for each scenario; leave out any scenario of no weight."
-    )
-    try:
-        given = np.ones(count) if weights is None else np.asarray(weights, np.float64)
-    except (TypeError, ValueError):
-        raise bad_weights from None
-    if given.shape != (count,) or not (np.isfinite(given) & (given > 0)).all():
-        raise bad_weights
-    return Risk(given / given.sum(), cvar or 0.0)
+    return Risk(probabilities(count, weights), cvar or 0.0)

@@ -5,6 +5,8 @@ from os import PathLike
 from typing import Protocol, TypeAlias, TypedDict
 
 import jax
+import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from jaxmpp.demand.reading import attach_demand, is_table, read_demand
@@ -59,6 +61,20 @@ def weighted_problem(
         return concrete_problem(problem, demand), weights
     table = read_demand(demand, problem.tasks)
     return concrete_problem(table.attached_to(problem)), table.weights if weights is None else weights
+
+
+def probabilities(count: int, weights: ArrayLike | None) -> Float[np.ndarray, " scenario"]:
+    """Checks the weights of this many scenarios, which are equal by default, and makes them sum to 1."""
+    bad_weights = InputError(
+        f"weights: give {count} numbers above 0, one for each scenario; leave out any scenario of no weight."
+    )
+    try:
+        given = np.ones(count) if weights is None else np.asarray(weights, np.float64)
+    except (TypeError, ValueError):
+        raise bad_weights from None
+    if given.shape != (count,) or not (np.isfinite(given) & (given > 0)).all():
+        raise bad_weights
+    return given / given.sum()
 
 
 def fitted_plan(argument: str, problem: Problem, plan: Plan) -> Plan:

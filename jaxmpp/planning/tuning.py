@@ -90,7 +90,34 @@ class KeepCloseTuning:
     trial_gap_share: float = 0.25
 
 
+@dataclass(frozen=True)
+class PolicyTuning:
+    """What a policy is trained on and rehearsed on. The training itself is tuned in `solvers/policy`."""
+
+    # Training uses a sample of this many scenarios at most. It draws only four times as many futures, and the
+    # policy's file names each scenario.
+    most_scenarios: int = 16_384
+    # In the relaxation that training starts from, one person's worth of demand that must be met costs this
+    # many wages to leave short. It is the price at which a newsvendor is short 5% of the time.
+    price_of_required_demand: float = 20.0
+    # This share of the scenarios is held back from training, to be rehearsed on. Untested: the value.
+    held_back_share: float = 0.25
+    # None is held back unless there would be this many, since fewer give no usable standard error.
+    least_held_back: int = 30
+    # A rehearsal lives this many futures at a time, or fewer if their trajectories would hold more than
+    # `batch_numbers` numbers. Untested: the values.
+    most_batch_futures: int = 1024
+    batch_numbers: int = 2**23
+    # The commands keep the tables of this many futures for their fans, whose quantiles then hardly move.
+    kept_futures: int = 10_000
+    # Ways of rounding a fixed plan are compared on this many futures. Untested: the value.
+    trial_futures: int = 256
+    # The floor from foresight is proven to this gap, which is well below the standard error of its mean.
+    foresight_gap: float = 3e-4
+
+
 BATCHES = BatchTuning()
 DIAGNOSIS = DiagnosisTuning()
 HEDGING = HedgeTuning()
 KEEPING_CLOSE = KeepCloseTuning()
+POLICIES = PolicyTuning()

@@ -27,14 +27,27 @@ from jaxmpp.model import Layout, Problem
 from jaxmpp.model.plan import AXES, kinds_of
 from jaxmpp.results.solution import STATUSES, Diagnosis, Revision, Shift
 
+# Files that hold no plans, by their "kind", and what to give in their place.
+_WITHOUT_PLANS = {
+    "policy": "holds a policy, which has no fixed plan; use jaxmpp rehearse, or jaxmpp.load_policy.",
+    "rehearsal": "holds the summary of a rehearsal; give the plan or the policy that was rehearsed.",
+}
 
-def read_json(path: Path, variant: str) -> Fields:
-    """Parses the result in a file. If the file holds a comparison, this is the result of `variant`."""
+
+def parse_json(path: Path) -> Fields:
+    """Parses a file that `save` wrote, in a format that can be read."""
     try:
         parsed = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON ({error}); give the file that --out wrote.") from None
-    content = checked_format(parsed)
+    return checked_format(parsed)
+
+
+def read_json(path: Path, variant: str) -> Fields:
+    """Parses the result in a file. If the file holds a comparison, this is the result of `variant`."""
+    content = parse_json(path)
+    if refusal := _WITHOUT_PLANS.get(str(content.get("kind"))):
+        raise InputError(refusal)
     variants = content.get("variants")
     if not isinstance(variants, dict) or "scenarios" in content:
         return content

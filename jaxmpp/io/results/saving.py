@@ -13,8 +13,10 @@ from jaxmpp.files.atomic import StrPath, check_target
 from jaxmpp.files.text import check_file
 from jaxmpp.io.results.audit import audit, with_scenarios_as_stored
 from jaxmpp.io.results.fields import Fields, read_texts
-from jaxmpp.io.results.json_reading import read_json, stored_from_json
+from jaxmpp.io.results.json_reading import parse_json, read_json, stored_from_json
 from jaxmpp.io.results.json_writing import write_json, write_json_result
+from jaxmpp.io.results.policy_file import is_policy, policy_from_json, policy_to_json
+from jaxmpp.io.results.rehearsal_file import write_rehearsal
 from jaxmpp.io.results.stored import Stored, restore
 from jaxmpp.io.variants import BASE
 from jaxmpp.model import Problem
@@ -22,6 +24,8 @@ from jaxmpp.model.derived import at_periods
 from jaxmpp.model.labels import other_periods
 from jaxmpp.results.comparison import Comparison
 from jaxmpp.results.outcomes import Evaluation, Hedge, Result
+from jaxmpp.results.policy import Policy
+from jaxmpp.results.rehearsal import Rehearsal
 from jaxmpp.results.solution import Solution
 from jaxmpp.timing import timed
 
@@ -29,35 +33,43 @@ logger = logging.getLogger(__name__)
 
 SUFFIXES = (".json", ".csv", ".parquet", ".xlsx")
 COMPARISON_SUFFIXES = (".json", ".xlsx")
+POLICY_SUFFIXES = (".json",)
+REHEARSAL_SUFFIXES = (".json", ".csv")
+_SUFFIXES_BY_KIND = {Comparison: COMPARISON_SUFFIXES, Policy: POLICY_SUFFIXES, Rehearsal: REHEARSAL_SUFFIXES}
 # Files that are easily given by mistake. A file with any other suffix but .parquet is tried as JSON.
 _UNREADABLE_SUFFIXES = (".csv", ".xlsx", ".toml", ".html")
 MAX_BYTES = 4_000_000_000  # a result is read into memory whole
 
 
-def save(result: Result | Comparison, path: StrPath) -> None:
+def save(result: Result | Comparison | Policy | Rehearsal, path: StrPath) -> None:
     """Writes a result to a file, in the format that the file's suffix names.
 
     The file is written atomically: an existing file is replaced only once the new content is complete. The
     manual's page on result files describes each format.
 
     Args:
-        result: A `Solution`, `Hedge`, `Evaluation` or `Comparison`.
-        path: Where to write. It must end in `.json`, `.csv`, `.parquet` or `.xlsx`, or for a `Comparison` in
-            `.json` or `.xlsx`. Only `.json` and `.parquet` can be read back by `load_result`.
+        result: A `Solution`, `Hedge`, `Evaluation`, `Comparison`, `Policy` or `Rehearsal`.
+        path: Where to write. It must end in `.json`, `.csv`, `.parquet` or `.xlsx`. A `Comparison` takes only
+            `.json` or `.xlsx`, a `Rehearsal` `.json` or `.csv`, and a `Policy` `.json`. Only `.json` and
+            `.parquet` can be read back by `load_result`, and a `Rehearsal`'s summary cannot.
 
     Raises:
         InputError: If the suffix is none of these, the folder does not exist, the file cannot be written, or
             the result has more rows than a workbook's sheet holds.
     """
-    check_target(path, COMPARISON_SUFFIXES if isinstance(result, Comparison) else SUFFIXES)
+    check_target(path, _SUFFIXES_BY_KIND.get(type(result), SUFFIXES))
     with timed(logger, f"Saved {path}"):
         _write(result, path)
 
 
-def _write(result: Result | Comparison, path: StrPath) -> None:
+def _write(result: Result | Comparison | Policy | Rehearsal, path: StrPath) -> None:
     """Hands a result to the writer for the path's suffix, which has been checked."""
     suffix = Path(path).suffix.lower()
-    if suffix == ".xlsx":
+    if isinstance(result, Policy):
+        write_json(policy_to_json(result), path)
+    elif isinstance(result, Rehearsal):
+        write_rehearsal(result, path)
+    elif suffix == ".xlsx":
         from jaxmpp.io.results.workbook import write_workbook
 
         write_workbook(result, path)
@@ -103,6 +115,37 @@ def load_result(path: StrPath, problem: Problem, *, variant: str | None = None) 
         if fault:
             raise InputError(f"does not hold for this problem: {fault.subject}: {fault.sentences()[0]}.")
     return restore(stored, problem)
+
+
+def load_policy(path: StrPath, problem: Problem) -> Policy:
+    """Reads a saved policy, for the problem that it was trained for.
+
+    Args:
+        path: A `.json` file that `save` or `jaxmpp policy --out` wrote, in this release or an earlier one.
+        problem: The problem. Its demand may be any for the same periods, but every other number must be as it
+            was in training.
+
+    Returns:
+        The `Policy`, which decides exactly as the one that was saved.
+
+    Raises:
+        InputError: If the file cannot be read or holds no policy, or if the problem differs. The message
+            names the keys that do.
+    """
+    policy = read_if_policy(path, problem)
+    if policy is None:
+        raise InputError(f"{path}: holds no policy; give the .json file that jaxmpp policy --out wrote.")
+    return policy
+
+
+def read_if_policy(path: StrPath, problem: Problem) -> Policy | None:
+    """Reads the policy in a file, or returns None if the file may hold another kind of result."""
+    with naming(path):
+        check_file(Path(path), MAX_BYTES)
+        if Path(path).suffix.lower() in (".parquet", *_UNREADABLE_SUFFIXES):
+            return None
+        content = parse_json(Path(path))
+        return policy_from_json(content, problem) if is_policy(content) else None
 
 
 def read_result(path: StrPath, problem: Problem, variant: str | None = None) -> Stored:

@@ -4,6 +4,7 @@ This is the layout of CSV and Parquet results. A series has a heading KIND:NAME,
 """
 
 import codecs
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -94,19 +95,22 @@ def _without_formulas(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     return pa.array(texts, pa.string()).take(encoded.indices)
 
 
-def write_csv(result: Result, path: StrPath) -> None:
-    """Writes a result's wide table as CSV, in UTF-8."""
+def write_tables(tables: Iterable[pa.Table], problem: Problem, path: StrPath) -> None:
+    """Writes tables with the same columns, about this problem, as one CSV file in UTF-8."""
     from pyarrow import csv
 
-    problem = scenarios_of(result).problem
     names = (problem.tasks, problem.workers, problem.courses, problem.period_labels, problem.scenario_names)
     with atomic_path(path) as draft, draft.open("wb") as file:
         if not all("".join(group).isascii() for group in names):
             file.write(codecs.BOM_UTF8)  # without it, Excel assumes a legacy encoding
-        for position, piece in enumerate(pieces(result)):
-            table = wide_table(piece)
+        for position, table in enumerate(tables):
             escaped = pa.table([_without_formulas(column) for column in table.columns], table.column_names)
             csv.write_csv(escaped, file, csv.WriteOptions(include_header=position == 0))
+
+
+def write_csv(result: Result, path: StrPath) -> None:
+    """Writes a result's wide table as CSV."""
+    write_tables(map(wide_table, pieces(result)), scenarios_of(result).problem, path)
 
 
 def _check_headings(table: pa.Table, problem: Problem) -> None:

@@ -1,0 +1,185 @@
+"""Runs training from the host: it draws the futures, follows the schedule, and watches the clock."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmpp.model import Plan, Problem, simulate
+from jaxmpp.model.arrays import Tree, route
+from jaxmpp.model.derived import anonymous
+from jaxmpp.model.problem import varied
+from jaxmpp.model.units import money_unit
+from jaxmpp.model.variation import with_first_numbers
+from jaxmpp.solvers import compiling
+from jaxmpp.solvers.options import Options
+from jaxmpp.solvers.policy import steering
+from jaxmpp.solvers.policy.descent import ADAM, Batch, Learner, Score, Setting, take_steps
+from jaxmpp.solvers.policy.limits import classes_of, count_controls
+from jaxmpp.solvers.policy.luck import TRAINING_STREAM, random_luck
+from jaxmpp.solvers.policy.rule import Rule, Weights
+from jaxmpp.solvers.policy.steering import Goal
+from jaxmpp.solvers.policy.tuning import TRAINING
+
+# It is called with the steps that are done and their total.
+Progress = Callable[[int, int], None]
+
+
+class Trained(NamedTuple):
+    """What training found."""
+
+    rule: Rule
+    steps: int
+    is_beyond_reach: Bool[np.ndarray, " period"]  # whether even the highest price left shortage too likely
+
+
+def _converted(tree: Tree, dtype: type) -> Tree:
+    """Returns a tree of NumPy arrays, in which the floats have this precision."""
+
+    def convert(leaf: object) -> np.ndarray:
+        array = np.asarray(leaf)
+        return array.astype(dtype, copy=False) if array.dtype.kind == "f" else array
+
+    return jax.tree.map(convert, tree)
+
+
+def _rates(has_feedback: bool) -> Weights:
+    feedback_rate = TRAINING.feedback_rate if has_feedback else 0.0
+    rates = Weights(*[feedback_rate] * len(Weights._fields))
+    return rates._replace(base=TRAINING.base_rate, from_hidden=TRAINING.hidden_rate_share * feedback_rate)
+
+
+def _count_limits(problem: Problem) -> int:
+    """Counts the limits that are steered in each period."""
+    problem = with_first_numbers(problem)
+    return steering.excesses(problem, simulate(problem, Plan(problem)), problem.demand[0], money=1).shape[-1]
+
+
+def least_classes_to_try(problem: Problem, rule: Rule) -> list[Float[np.ndarray, " control"]]:
+    """Lists some choices of the smallest class that is worth running, for each control.
+
+    A class's fixed cost makes a step in the cost, which no derivative sees. Each choice is the economic order
+    quantity for some cost of having a person early.
+    """
+    size, least = classes_of(problem)
+    if problem.class_cost is None:
+        return [least]
+    of_course = route(
+        problem.class_cost.reshape(-1, len(problem.layout.classed)).mean(0), problem.layout.class_course
+    )
+    class_cost = np.pad(of_course, (len(size) - len(of_course), 0)) / money_unit(problem)
+    starts = np.maximum(rule.weights.base * rule.step, 0).mean(0)[: count_controls(problem.layout)]
+    quantities = [np.sqrt(2 * class_cost * starts / earliness) for earliness in TRAINING.costs_of_earliness]
+    return list(np.unique([np.clip(np.rint(quantity), least, size) for quantity in quantities], axis=0))
+
+
+class _Trainer:
+    """Holds what the steps of one training share."""
+
+    def __init__(
+        self, problem: Problem, probability: np.ndarray, rule: Rule, goal: Goal, has_feedback: bool, seed: int
+    ) -> None:
+        self._problem = problem
+        self._probability = probability
+        self._has_feedback = has_feedback
+        self._seed = seed
+        nameless = anonymous(with_first_numbers(problem))
+        self.setting = Setting(nameless, rule, money_unit(problem), goal, _rates(has_feedback))
+
+    def _batches(self, call: int, shares_done: Float[np.ndarray, " step"]) -> Batch:
+        """Draws the futures of one call, and gives each step the schedule for its share of the training."""
+        problem = self._problem
+        random = np.random.default_rng([self._seed, TRAINING_STREAM, call])
+        steps = len(shares_done)
+        chosen = random.choice(len(self._probability), (steps, TRAINING.futures), p=self._probability)
+        warming = np.minimum(shares_done / TRAINING.warm_up, 1)
+        cooling = np.maximum((1 + np.cos(np.pi * shares_done)) / 2, TRAINING.least_pace)
+        narrowing = np.minimum(shares_done / TRAINING.whole_from, 1)
+        return Batch(
+            demand=problem.demand[chosen],
+            numbers={leaf: getattr(problem, leaf)[chosen] for leaf in varied(problem)},
+            luck=random_luck(problem, (steps, problem.periods, TRAINING.futures), random, np.float32),
+            pace=warming * cooling,
+            width=TRAINING.first_width * (TRAINING.last_width / TRAINING.first_width) ** narrowing,
+            # Only feedback can mend what rounding each period on its own gets wrong.
+            is_whole=(shares_done >= TRAINING.whole_from) & self._has_feedback,
+            is_ending=shares_done >= TRAINING.ending_from,
+        )
+
+    def first_learner(self) -> Learner:
+        weights = self.setting.rule.weights
+        multipliers = steering.first_multipliers(self._problem.periods, _count_limits(self._problem))
+        return Learner(weights, ADAM.init(weights), multipliers)
+
+    def call(self, learner: Learner, call: int, shares_done: np.ndarray) -> tuple[Learner, Score]:
+        """Takes a step for each of the shares. The number of the call decides which futures it meets."""
+        arguments = _converted((self.setting, learner, self._batches(call, shares_done)), np.float32)
+        return jax.device_get(compiling.run(take_steps, arguments, _XLA_OPTIONS))
+
+    def use_least_class(self, least_class: np.ndarray) -> None:
+        self.setting = self.setting._replace(rule=replace(self.setting.rule, least_class=least_class))
+
+    def choose_least_class(self, learner: Learner, call: int) -> None:
+        """Trains on for a short while with each choice, on the same futures, and keeps the cheapest."""
+        choices = least_classes_to_try(self._problem, replace(self.setting.rule, weights=learner.weights))
+        shares_done = np.full(TRAINING.steps_per_call, TRAINING.whole_from)
+
+        def cost_with(least_class: np.ndarray) -> float:
+            self.use_least_class(least_class)
+            trial = learner
+            for later in range(TRAINING.trial_calls):
+                trial, score = self.call(trial, call + later, shares_done)
+            return float((score.cost + score.penalty).mean())
+
+        self.use_least_class(min(choices, key=cost_with) if len(choices) > 1 else choices[0])
+
+
+# The matrices are so small that handing their products to other threads takes longer than the products do.
+_XLA_OPTIONS = compiling.cpu_options(split_passes=False) | {"xla_cpu_multi_thread_eigen": False}
+
+
+def train(
+    problem: Problem,
+    probability: Float[np.ndarray, " scenario"],
+    rule: Rule,
+    goal: Goal,
+    options: Options,
+    progress: Progress | None = None,
+) -> Trained:
+    """Trains a rule on a problem's scenarios. One that starts `without_feedback` stays a fixed plan.
+
+    If the time limit would cut training short, the whole schedule is run in fewer steps.
+    """
+    has_feedback = bool(rule.weights.to_hidden.any())
+    trainer = _Trainer(problem, probability, rule, goal, has_feedback, options.seed)
+    calls = TRAINING.steps // TRAINING.steps_per_call
+    within_call = np.arange(1, TRAINING.steps_per_call + 1) / TRAINING.steps_per_call
+    share_done = 0.0
+    call = 0
+    seconds_per_call = 0.0
+    with jax.enable_x64(False):
+        learner = trainer.first_learner()
+        while call < calls:
+            if seconds_per_call and options.seconds_left < (calls - call) * seconds_per_call:
+                calls = call + max(int(options.seconds_left / seconds_per_call), 1)
+            shares_done = share_done + (1 - share_done) * within_call / (calls - call)
+            if has_feedback and share_done < TRAINING.whole_from <= shares_done[-1] and options.seconds_left:
+                trainer.choose_least_class(learner, call)
+            began = time.monotonic()
+            learner, _ = trainer.call(learner, call, shares_done)
+            # The first call also compiles, so it says nothing of the others unless the time is up.
+            if call or not options.seconds_left:
+                seconds_per_call = time.monotonic() - began
+            share_done = shares_done[-1]
+            call += 1
+            if progress:
+                progress(call * TRAINING.steps_per_call, calls * TRAINING.steps_per_call)
+    return Trained(
+        rule=replace(trainer.setting.rule, weights=_converted(learner.weights, np.float64)),
+        steps=call * TRAINING.steps_per_call,
+        is_beyond_reach=steering.beyond_reach(learner.multipliers, goal),
+    )
