@@ -162,6 +162,13 @@ def backtest(
         int | None, flag("--commit", "K", "Periods of each hedge that all scenarios share.")
     ] = None,
     cvar: Cvar = None,
+    policy: Annotated[bool, flag("--policy", None, "Also test a policy, trained anew each period.")] = False,
+    risk: Annotated[
+        float | None,
+        flag(
+            "--risk", "CHANCE", "The policy's greatest chance of being short, such as 0.05. Implies --policy."
+        ),
+    ] = None,
     out: Annotated[
         Path | None, flag("--out", "FILE.json", "Write each period's costs and shortages.")
     ] = None,
@@ -187,6 +194,8 @@ def backtest(
             season=season,
             commit=commit,
             cvar=cvar,
+            policy=policy,
+            risk=risk,
             progress=lambda done, total: advance(0, completed=done, total=total),
             **asdict(solver),
         )

@@ -1,13 +1,14 @@
-"""`backtest`, which walks through a history to see what hedging and planning for the mean would have cost."""
+"""`backtest`, which walks through a history to see what each way of planning would have cost."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.demand.scenarios import MIN_HISTORY, check_whole, make_scenarios
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, naming
 from jaxmpp.grammar import counted
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.derived import at_periods
@@ -15,16 +16,15 @@ from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.plan import CARRIED, STAFFING
 from jaxmpp.model.present_rules import settled
 from jaxmpp.model.variation import one_scenario
+from jaxmpp.planning.backtest_policy import TRAINING_SCENARIOS, Carried, first_step
 from jaxmpp.planning.evaluation import evaluate
 from jaxmpp.planning.hedging import hedge
 from jaxmpp.planning.inputs import DemandLike, SolverKeywords, concrete_problem
 from jaxmpp.planning.journal import Journal
+from jaxmpp.planning.policies import goal_for
 from jaxmpp.planning.solving import solve
 from jaxmpp.results.outcomes import Backtest
 from jaxmpp.results.solution import Solution
-
-# The opening stock and backlog by task, under the names that `Problem.replace` takes.
-_Carried = dict[str, Float[np.ndarray, " task"]]
 
 
 def backtest(
@@ -37,6 +37,8 @@ def backtest(
     season: int | None = None,
     commit: int | None = None,
     cvar: float | None = None,
+    policy: bool = False,
+    risk: float | None = None,
     method: str = "auto",
     gap: float = 1e-3,
     seed: int = 0,
@@ -47,8 +49,14 @@ def backtest(
 
     In each period, scenarios are drawn from the demand so far. The policy `"hedge"` hedges over them, the
     policy `"mean"` plans for their mean, and each applies only its first period's decisions. The policy
-    `"foresight"` follows one plan that knows the whole history. All three begin with the workforce, stock and
+    `"foresight"` follows one plan that knows the whole history. All begin with the workforce, stock and
     backlog of the best plan for the periods up to `start`.
+
+    With `policy`, a fourth, `"policy"`, calls `train_policy` in each period, on 4,096 scenarios drawn in the
+    same way, and applies its first decisions. It is trained for whole people who leave by chance, but here
+    they leave in fractions and every limit must hold. So where no valid plan for the `horizon` begins with
+    its decisions, they are adjusted by the fewest people. Whatever the `method`, HiGHS checks that, and it
+    may solve the relaxation that training starts from.
 
     Args:
         problem: The workforce, its costs and its limits. Every task needs a `shortage_cost`.
@@ -57,15 +65,18 @@ def backtest(
         horizon: The number of periods that the scenarios look ahead.
         start: The first period that is tested, counted from 0. The history up to and including it must
             have 8 periods, and two full seasons if `season` is given. By default it is half way.
-        count: The number of scenarios that are drawn in each period.
+        count: The number of scenarios that are drawn in each period for `"hedge"` and `"mean"`.
         season: The length of the seasonal cycle in periods, or 1 for none. By default it is found from the
             demand so far, as in `make_scenarios`.
         commit: The number of periods whose decisions each hedge shares, as in `hedge`.
         cvar: The level of the conditional value at risk that each hedge minimises, as in `hedge`.
+        policy: Whether to test a trained policy too, which takes a training in each period.
+        risk: The chance of being short that the policy is trained to keep to, as in `train_policy`. Giving it
+            implies `policy`.
         method: `"auto"`, `"jax"` or `"exact"`, as in `solve`.
         gap: The relative gap to which each plan and hedge is solved.
-        seed: The seed of the scenarios and of the random search.
-        time_limit: The seconds that each solve may take.
+        seed: The seed of the scenarios, of the random search and of the training.
+        time_limit: The seconds that each solve, and each training, may take.
         progress: A function that is called after each period with the number of periods done and their total.
 
     Returns:
@@ -83,6 +94,7 @@ def backtest(
     problem = settled(one_scenario(problem, 0), holds_now=False)
     check_whole("seed", seed, 0)
     check_whole("count", count, 1)
+    goal_for(risk)  # refuses a bad risk before any work is done
     keywords = SolverKeywords(method=method, gap=gap, seed=seed, time_limit=time_limit)
     labels = problem.period_labels
     tested = range(start, problem.periods - 1)
@@ -98,17 +110,16 @@ def backtest(
     opening_carried = _carried_after(past, start - 1)
     hedging = _Policy(state=opening_state, carried=opening_carried)
     averaging = _Policy(state=opening_state, carried=opening_carried)
+    policies = {"hedge": hedging, "mean": averaging}
+    if policy or risk is not None:
+        policies["policy"] = _Policy(state=opening_state, carried=opening_carried)
 
     for now in tested:
+        period_seed = int(np.random.SeedSequence([seed, now]).generate_state(1)[0])
+        so_far = problem.demand[0, : now + 1]
+        draw = partial(make_scenarios, so_far, periods=horizon + 1, season=season, seed=period_seed)
         with journal.step("drawing scenarios"):
-            period_seed = int(np.random.SeedSequence([seed, now]).generate_state(1)[0])
-            scenarios = make_scenarios(
-                problem.demand[0, : now + 1],
-                count=count,
-                periods=horizon + 1,
-                season=season,
-                seed=period_seed,
-            )
+            scenarios = draw(count=count)
         present = problem if now == start else underway
 
         with journal.step("hedging"):
@@ -123,13 +134,21 @@ def backtest(
         _require_plan(solution, f"the policy 'mean' in period {labels[now]}")
         averaging.act_on(solution, problem, now)
 
+        if trained := policies.get("policy"):
+            with journal.step("training policies"):
+                outlook = trained.outlook(present, now, draw(count=TRAINING_SCENARIOS))
+                trained.train_and_act(outlook, problem, now, risk, keywords)
+
         if progress:
             progress(now + 1 - start, len(tested))
 
     actual = _with_workforce(problem.window(start, problem.periods), opening_state, opening_carried)
-    result = _costed(actual, {"hedge": hedging, "mean": averaging}, keywords, journal)
-    # Each of the two policies has a solve for each period and one to be costed. Foresight has one.
+    result = _costed(actual, policies, keywords, journal)
+    # Hedging and the mean have a solve for each period and one to be costed. Foresight has one.
     solves = 2 * (len(tested) + 1) + 1
+    if trained := policies.get("policy"):
+        result = replace(result, risk=None if risk is None else float(risk), adjusted=tuple(trained.adjusted))
+        solves += 2 * len(tested) + 1  # a relaxation and a check for each period, and one to be costed
     journal.say(f"HiGHS contributed to {sum(result.highs_solves.values())} of the policies' {solves} solves.")
     journal.finish("Finished the backtest")
     return result
@@ -140,9 +159,10 @@ class _Policy:
     """Where one way of planning has got to in the history, and what it decided on the way."""
 
     state: State
-    carried: _Carried
+    carried: Carried
     moves: list[Moves] = field(default_factory=list)
     highs_solves: int = 0
+    adjusted: list[str] = field(default_factory=list)  # the periods whose decisions were changed to fit
 
     def outlook(
         self, problem: Problem, now: int, scenarios: Float[np.ndarray, "scenario period task"]
@@ -159,19 +179,36 @@ class _Policy:
     def act_on(self, solution: Solution, problem: Problem, now: int) -> None:
         """Applies the first decisions of a solution for the outlook, and moves on to the next period."""
         plan = solution.plan[0]
-        attrition = None if problem.attrition is None else problem.attrition[now]
-        leavers = None if problem.leavers is None else problem.leavers[now]
-        moves = Moves(
-            hire=plan.hire[0],
-            dismiss=plan.dismiss[0],
-            train=plan.train[0],
-            attrition=attrition,
-            leavers=leavers,
-        )
-        self.moves.append(moves)
-        self.state = step(problem, self.state, moves)
+        self._move_on(Moves(plan.hire[0], plan.dismiss[0], plan.train[0]), problem, now)
         self.carried = _carried_after(solution, 0)
         self.highs_solves += _highs_solves_in(solution)
+
+    def train_and_act(
+        self, outlook: Problem, problem: Problem, now: int, risk: float | None, keywords: SolverKeywords
+    ) -> None:
+        """Applies the first decisions of a policy trained on the outlook, and moves on to the next period."""
+        label = problem.period_labels[now]
+        no_plan = f"backtest: no plan for the trained policy in period {label}"
+        with naming(no_plan):
+            taken = first_step(outlook, risk, keywords["seed"], keywords["time_limit"])
+        if taken is None:
+            raise InputError(
+                f"{no_plan}: no decisions were found that keep the limits after its earlier ones; give a "
+                "longer horizon, or allow more time."
+            )
+        self._move_on(taken.decided, problem, now)
+        self.carried = taken.carried
+        self.highs_solves += taken.highs_solves
+        if taken.is_adjusted:
+            self.adjusted.append(label)
+
+    def _move_on(self, decided: Moves, problem: Problem, now: int) -> None:
+        """Carries out one period's decisions, while people leave as the problem expects."""
+        attrition = None if problem.attrition is None else problem.attrition[now]
+        leavers = None if problem.leavers is None else problem.leavers[now]
+        moves = decided._replace(attrition=attrition, leavers=leavers)
+        self.moves.append(moves)
+        self.state = step(problem, self.state, moves)
 
     def applied_plan(self, problem: Problem) -> Plan:
         """Returns all the decisions so far as one plan for the periods tested."""
@@ -202,7 +239,7 @@ def _highs_solves_in(solution: Solution) -> int:
     return int((solution.solved_by == "highs").any())
 
 
-def _carried_after(solution: Solution, period: int) -> _Carried:
+def _carried_after(solution: Solution, period: int) -> Carried:
     """Returns the scenarios' mean stock and backlog at the end of a period, with which the next one opens."""
     carried = {}
     for kind in CARRIED:
@@ -212,7 +249,7 @@ def _carried_after(solution: Solution, period: int) -> _Carried:
     return carried
 
 
-def _with_workforce(problem: Problem, state: State, carried: _Carried) -> Problem:
+def _with_workforce(problem: Problem, state: State, carried: Carried) -> Problem:
     """Returns the problem as it opens with these people, trainees, stock and backlog."""
     # Attrition can leave an empty type a rounding error below zero.
     return problem.replace(initial=np.maximum(state.headcount, 0), in_progress=state.stages, **carried)

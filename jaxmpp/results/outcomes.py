@@ -135,18 +135,24 @@ class Hedge(Plottable, eqx.Module):
 
 
 class Backtest(eqx.Module):
-    """What three ways of planning did and cost, on the demand that really came.
+    """What some ways of planning did and cost, on the demand that really came.
 
-    Each dictionary has an entry for each of the policies `"hedge"`, `"mean"` and `"foresight"`, which
-    `backtest` describes.
+    Each dictionary has an entry for each of the policies `"hedge"`, `"mean"` and `"foresight"`, and for
+    `"policy"` if a trained policy was tested. `backtest` describes them.
 
     Attributes:
         outcomes: Each policy's verified plan for the periods tested, as a solution with one scenario.
-        highs_solves: In how many of each policy's solves HiGHS contributed to the result.
+        highs_solves: In how many of each policy's solves HiGHS contributed to the result. The trained policy
+            has two in each period: the relaxation that training starts from, and the check of its decisions.
+        risk: The chance of being short that the policy was trained to keep to, if one was given.
+        adjusted: The labels of the periods in which the trained policy's decisions had to be changed to keep
+            the limits.
     """
 
     outcomes: dict[str, Solution]
     highs_solves: dict[str, int]
+    risk: float | None = eqx.field(static=True, default=None)
+    adjusted: tuple[str, ...] = eqx.field(static=True, default=())
 
     @property
     def period_labels(self) -> tuple[str, ...]:
@@ -188,6 +194,8 @@ class Backtest(eqx.Module):
                 "highs_solves": self.highs_solves[policy],
                 **{kind: entry[kind] for kind in (*STAFFING, "headcount", "shortage")},
             }
+        if "policy" in policies:
+            policies["policy"] |= {"risk": self.risk, "adjusted": list(self.adjusted)}
         return {"format": RESULT_FORMAT, "periods": list(self.period_labels), "policies": policies}
 
 

@@ -101,6 +101,29 @@ def test_backtest_passes_its_options_on_and_shows_each_policy(cli, monkeypatch):
     assert "HiGHS made 3 of the plans." in done.out
     assert json.loads(Path("r.json").read_text())["policies"]["mean"]["cost"] == 403
     assert cli("backtest problem.toml --start 2027-2").refused("'2027-02'")
+    assert (given["policy"], given["risk"]) == (False, None)
+    assert "policy" not in done.out.lower()
+
+
+def test_backtest_shows_a_trained_policy_beside_the_others(cli, monkeypatch):
+    monkeypatch.setattr(pieces, "_PIECE_NUMBERS", 1)
+    low, high = pieces.pieces(jaxmpp.load_result("minimal.json", jaxmpp.load("problem.toml")))
+
+    def backtest(problem, policy, risk, **_):
+        assert policy
+        outcomes = {"hedge": low, "mean": low, "policy": high, "foresight": low}
+        solves = {"hedge": 1, "mean": 2, "policy": 7, "foresight": 0}
+        return jaxmpp.Backtest(outcomes, solves, risk=risk, adjusted=("2027-02",))
+
+    monkeypatch.setattr(jaxmpp, "backtest", backtest)
+    done = cli("backtest problem.toml --policy --risk 0.05 --full --out r.json")
+    assert re.search(r"^2027-01 +65 +65 +98 +65$", done.out, re.MULTILINE)
+    assert re.search(r"^Trained policy +403 +\+53.23% +1$", done.out, re.MULTILINE)
+    assert "at a 5% chance of being short" in done.out
+    assert "keep the limits in 1 period: 2027-02." in done.out
+    assert "HiGHS made 3 of the plans." in done.out and "HiGHS took part in 7 of its solves" in done.out
+    written = json.loads(Path("r.json").read_text())["policies"]["policy"]
+    assert (written["cost"], written["risk"], written["adjusted"]) == (403, 0.05, ["2027-02"])
 
 
 @pytest.mark.parametrize(

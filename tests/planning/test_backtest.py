@@ -63,6 +63,7 @@ def test_costs_are_those_of_valid_plans_on_the_real_demand(result):
         assert verdict.cost >= result.outcomes["foresight"].bound[0]
     written = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert written["policies"]["mean"]["cost"] == result.total_cost["mean"]
+    assert list(written["policies"]) == ["hedge", "mean", "foresight"]
 
 
 def test_hedging_leaves_less_uncovered_where_shortage_is_dear(result):
@@ -87,6 +88,7 @@ def test_a_predictable_history_is_planned_without_shortage():
         (desk(), {"start": 3}, "from 7 to 17"),
         (desk(), {"start": 18}, "from 7 to 17"),
         (desk(), {"horizon": 0}, "horizon: give a whole number"),
+        (desk(), {"risk": 5}, "risk: give a chance"),
         (desk(), {"season": 12}, "give at least 25"),
     ],
 )

@@ -10,7 +10,12 @@ from jaxmpp.figures.digest import Digest
 from jaxmpp.results.outcomes import Backtest, Evaluation, Hedge
 from jaxmpp.results.solution import fully_covered
 
-_POLICIES = {"hedge": "Hedging", "mean": "Planning for mean demand", "foresight": "Perfect foresight"}
+_POLICIES = {
+    "hedge": "Hedging",
+    "mean": "Planning for mean demand",
+    "policy": "Trained policy",
+    "foresight": "Perfect foresight",
+}
 
 
 def _show_cover(digest: Digest, full: bool) -> None:
@@ -123,20 +128,39 @@ def show_evaluation(evaluation: Evaluation, full: bool) -> None:
         )
 
 
+def _show_trained_policy(backtest: Backtest) -> None:
+    """Prints what a backtest's policy was trained for, where it was overruled, and HiGHS's part in it."""
+    aim = "the least cost"
+    if backtest.risk is not None:
+        aim += f" at a {100 * backtest.risk:g}% chance of being short"
+    terminal.say(f"The policy was trained anew in each period, for {aim}.")
+    if backtest.adjusted:
+        periods = grammar.counted(len(backtest.adjusted), "period")
+        labels = grammar.listing(backtest.adjusted)
+        terminal.say(f"Its decisions were adjusted to keep the limits in {periods}: {labels}.")
+    terminal.say(
+        f"HiGHS took part in {backtest.highs_solves['policy']:,} of its solves, which give training its "
+        "start, check its decisions and cost them."
+    )
+
+
 def show_backtest(backtest: Backtest, full: bool) -> None:
     """Prints what each policy cost over the history, and in how many periods it was short."""
     labels = backtest.period_labels
     terminal.say(f"{grammar.counted(len(labels), 'period')} of history, {labels[0]} to {labels[-1]}", "bold")
+    names = {policy: name for policy, name in _POLICIES.items() if policy in backtest.outcomes}
     if full:
-        columns = [terminal.figures(backtest.cost[policy]) for policy in _POLICIES]
+        columns = [terminal.figures(backtest.cost[policy]) for policy in names]
         terminal.say()
-        terminal.table(["Cost in", *_POLICIES.values()], zip(labels, *columns, strict=True))
+        terminal.table(["Cost in", *names.values()], zip(labels, *columns, strict=True))
 
-    rows = _policy_rows({policy: backtest.total_cost[policy] for policy in _POLICIES})
-    for row, policy in zip(rows, _POLICIES, strict=True):
+    rows = _policy_rows({policy: backtest.total_cost[policy] for policy in names})
+    for row, policy in zip(rows, names, strict=True):
         is_short = ~fully_covered(backtest.outcomes[policy]).all(-1)
         row.append(f"{is_short.sum():,}")
     terminal.say()
     terminal.table(["", "realised cost", "against hedging", "periods short"], rows)
-    if by_highs := sum(backtest.highs_solves.values()):
+    if by_highs := sum(solves for policy, solves in backtest.highs_solves.items() if policy != "policy"):
         terminal.say(f"HiGHS made {by_highs:,} of the plans.")
+    if "policy" in names:
+        _show_trained_policy(backtest)
