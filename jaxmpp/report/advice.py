@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxmpp import grammar
 from jaxmpp.figures import foresight, wording
+from jaxmpp.figures.decisions import described
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.wording import NEGLIGIBLE, KeyPoint
 from jaxmpp.model import Problem
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.report.blocks import Block, Paragraph, Points, Table, capped
-from jaxmpp.report.decisions import described
 
 # A step is one decision in words. A period lists at most this many, and no further period is begun once
 # this many are listed.

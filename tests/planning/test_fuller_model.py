@@ -235,7 +235,7 @@ def test_the_command_line_tells_and_checks_it(path, tmp_path, capsys):
 
 
 def test_a_class_is_told_as_a_planner_would(office):
-    from jaxmpp.report.decisions import course_start
+    from jaxmpp.figures.decisions import course_start
 
     assert course_start(office, 0, 0, 6.0) == (
         "Start a class of 6 on intake",

@@ -10,12 +10,12 @@ from jaxmpp import grammar
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
 from jaxmpp.figures import wording
+from jaxmpp.figures.decisions import course_start
 from jaxmpp.figures.wording import NEGLIGIBLE
 from jaxmpp.model import Problem, Trajectory, simulate
 from jaxmpp.model.courses import surviving
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.model.variation import one_scenario
-from jaxmpp.report.decisions import course_start
 from jaxmpp.results.solution import Solution
 from jaxmpp.results.stock import discarded_stock
 
