@@ -14,7 +14,18 @@ import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from jaxmpp import __version__
-from jaxmpp.cli import cache, checking, drawing, memory, planning, preparing, revising, terminal, workload
+from jaxmpp.cli import (
+    cache,
+    checking,
+    deciding,
+    drawing,
+    memory,
+    planning,
+    preparing,
+    revising,
+    terminal,
+    workload,
+)
 from jaxmpp.cli.options import NO_METAVAR
 from jaxmpp.cli.signatures import with_groups
 from jaxmpp.cli.verbose import with_verbose
@@ -33,6 +44,8 @@ _COMMANDS = (
     workload.workload,
     planning.solve,
     planning.hedge,
+    deciding.policy,
+    deciding.rehearse,
     revising.compare,
     revising.advance,
     checking.check,

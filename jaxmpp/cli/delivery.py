@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
@@ -21,18 +21,25 @@ if TYPE_CHECKING:
     from jaxmpp.model import Problem
     from jaxmpp.results.comparison import Comparison
     from jaxmpp.results.outcomes import Result
+    from jaxmpp.results.policy import Policy
+    from jaxmpp.results.rehearsal import Rehearsal
 
 logger = logging.getLogger(__name__)
 
 NO_PLAN = 1  # the exit status if a scenario has no valid plan
 
+_Shown = TypeVar("_Shown")
 
-def check_outputs(outputs: Outputs, inputs: Iterable[Path] = ()) -> None:
-    """Raises InputError if the result or the report could not be written, or would replace an input."""
+
+def check_outputs(outputs: Outputs, inputs: Iterable[Path] = (), suffixes: Sequence[str] = ()) -> None:
+    """Raises InputError if the result or the report could not be written, or would replace an input.
+
+    `suffixes` are those that the result can have, if it is not a plan.
+    """
     from jaxmpp.io.results.saving import SUFFIXES
 
     if outputs.out:
-        check_target(outputs.out, SUFFIXES, inputs)
+        check_target(outputs.out, suffixes or SUFFIXES, inputs)
     if outputs.report:
         check_target(outputs.report, (".html", ".htm"), inputs)
         require_plotting()
@@ -75,20 +82,31 @@ def _show(result: Result | Comparison, full: bool) -> bool:
     return bool(result.has_plan.all())
 
 
-def deliver(result: Result | Comparison, outputs: Outputs) -> None:
-    """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
+def hand_over(
+    result: Result | Comparison | Policy | Rehearsal,
+    outputs: Outputs,
+    show: Callable[[], _Shown],
+    write_report: Callable[[Path], None],
+) -> _Shown:
+    """Saves a result, prints it by `show`, and writes its report. It returns what `show` does."""
     if outputs.out:
         try:
             jaxmpp.save(result, outputs.out)
         except InputError:
-            _show(result, outputs.full)  # if the disk is full, say, the answer need not be lost with the file
+            show()  # if the disk is full, say, the answer need not be lost with the file
             raise
-    is_complete = _show(result, outputs.full)
+    shown = show()
     if outputs.out:
         say_written(outputs.out)
     if outputs.report:
         with timed(logger, f"Drew the report {outputs.report}"), terminal.progress("Drawing the report"):
-            result.write_report(outputs.report)
+            write_report(outputs.report)
         say_written(outputs.report)
+    return shown
+
+
+def deliver(result: Result | Comparison, outputs: Outputs) -> None:
+    """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
+    is_complete = hand_over(result, outputs, lambda: _show(result, outputs.full), result.write_report)
     if not is_complete:
         raise typer.Exit(NO_PLAN)

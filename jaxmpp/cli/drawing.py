@@ -8,7 +8,7 @@ import typer
 
 import jaxmpp
 from jaxmpp.cli import delivery, loading, terminal
-from jaxmpp.cli.options import Season, WhatIf, flag
+from jaxmpp.cli.options import FORECAST_PANEL, Correlation, Persistence, Season, Spread, WhatIf, flag
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, listening
 from jaxmpp.files.atomic import check_target
@@ -16,7 +16,6 @@ from jaxmpp.files.atomic import check_target
 if TYPE_CHECKING:
     from jaxmpp.demand.demand_table import DemandTable
 
-_FORECAST_PANEL = "From a forecast"
 _WORKFORCE_PANEL = "Doubts about the workforce"
 
 
@@ -31,24 +30,11 @@ class DrawingFlags:
     ] = None
     season: Season = None
     forecast: Annotated[
-        bool, flag("--forecast", None, "The table is a forecast, not a history.", _FORECAST_PANEL)
+        bool, flag("--forecast", None, "The table is a forecast, not a history.", FORECAST_PANEL)
     ] = False
-    spread: Annotated[
-        float | None,
-        flag(
-            "--spread",
-            "SHARE",
-            "The typical error, as a share of the forecast. It outranks the table's own bounds.",
-            _FORECAST_PANEL,
-        ),
-    ] = None
-    correlation: Annotated[
-        float | None, flag("--correlation", "R", "The correlation of errors between tasks.", _FORECAST_PANEL)
-    ] = None
-    persistence: Annotated[
-        float | None,
-        flag("--persistence", "R", "How much of an error lasts into the next period.", _FORECAST_PANEL),
-    ] = None
+    spread: Spread = None
+    correlation: Correlation = None
+    persistence: Persistence = None
 
 
 @dataclass(frozen=True)

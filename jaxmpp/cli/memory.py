@@ -12,6 +12,8 @@ _OUT_OF_MEMORY = re.compile(
 )
 _ADVICE_BY_COMMAND = {
     "hedge": "a hedge holds all its scenarios at once, so give it a sample; a few hundred are usually enough",
+    "policy": "lower --futures, or give fewer scenarios",
+    "rehearse": "lower --futures, or give fewer scenarios",
     "check": "check fewer scenarios at a time",
     "backtest": "lower --count or --horizon",
     "scenarios": "lower --count or --periods",

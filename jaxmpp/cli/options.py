@@ -17,8 +17,9 @@ _MOST_NAMES_SEARCHED = 10_000
 
 # Headings in the help.
 WHAT_IF_PANEL = "What if"
+FORECAST_PANEL = "From a forecast"
 _SOLVING_PANEL = "Solving"
-_OUTPUT_PANEL = "Output"
+OUTPUT_PANEL = "Output"
 
 
 def flag(name: str, metavar: str | None, text: str, panel: str | None = None) -> OptionInfo:
@@ -45,6 +46,22 @@ Cvar = Annotated[
     flag("--cvar", "ALPHA", "Minimise the mean of the worst 1-ALPHA share of costs, not of all."),
 ]
 Season = Annotated[int | None, flag("--season", "N", "Periods in one seasonal cycle of the history.")]
+Spread = Annotated[
+    float | None,
+    flag(
+        "--spread",
+        "SHARE",
+        "The typical error, as a share of the forecast. It outranks the table's own bounds.",
+        FORECAST_PANEL,
+    ),
+]
+Correlation = Annotated[
+    float | None, flag("--correlation", "R", "The correlation of errors between tasks.", FORECAST_PANEL)
+]
+Persistence = Annotated[
+    float | None,
+    flag("--persistence", "R", "How much of an error lasts into the next period.", FORECAST_PANEL),
+]
 Settings = Annotated[
     list[str] | None,
     flag("--set", "KEY=VALUE", "Replace a key: workers.ward.attrition=0.03. Repeatable.", WHAT_IF_PANEL),
@@ -98,12 +115,39 @@ class Outputs:
 
     out: Annotated[
         Path | None,
-        flag("--out", "FILE", "Write the result as .json, .csv, .parquet or .xlsx.", _OUTPUT_PANEL),
+        flag("--out", "FILE", "Write the result as .json, .csv, .parquet or .xlsx.", OUTPUT_PANEL),
     ] = None
     report: Annotated[
-        Path | None, flag("--report", "FILE.html", "Write a web page with charts.", _OUTPUT_PANEL)
+        Path | None, flag("--report", "FILE.html", "Write a web page with charts.", OUTPUT_PANEL)
     ] = None
-    full: Annotated[bool, flag("--full", None, "Print a long plan or list in full.", _OUTPUT_PANEL)] = False
+    full: Annotated[bool, flag("--full", None, "Print a long plan or list in full.", OUTPUT_PANEL)] = False
+
+
+def parse_risk(text: str) -> float:
+    """Reads --risk as a share or a percentage, and says what was probably meant by one that is neither."""
+    from jaxmpp.planning.policies import goal_for
+
+    figure = text.strip()
+    is_percentage = figure.endswith("%")
+    try:
+        number = float(figure.removesuffix("%"))
+    except ValueError:
+        raise InputError(f"--risk: expected a chance such as 0.05 or 5%, not {text!r:.60}.") from None
+    lacks_percent_sign = not is_percentage and 1 <= number < 100
+    risk = number / 100 if is_percentage or lacks_percent_sign else number
+    if 0.5 < risk < 1:
+        raise InputError(
+            f"--risk: is the chance of being short, not of being covered; to be covered {100 * risk:g}% of "
+            f"the time, give --risk {1 - risk:.6g}."
+        )
+    if lacks_percent_sign:
+        raise InputError(
+            f"--risk: {figure} is not a share below 1; give --risk {risk:g} or --risk {figure}%."
+        )
+    try:
+        return goal_for(risk).risk
+    except InputError as error:
+        raise InputError(f"--{error}") from None
 
 
 def scenario_index(names: Sequence[str], name: str) -> int:

@@ -180,9 +180,19 @@ def raw_output() -> Iterator[BinaryIO]:
 
 
 class AdvanceBar(Protocol):
-    """Moves a progress bar on by the count just `finished`, or sets how much is `completed` of a `total`."""
+    """Moves a progress bar on by the count just `finished`, or sets how much is `completed` of a `total`.
 
-    def __call__(self, finished: int, *, completed: int | None = None, total: int | None = None) -> None: ...
+    A `description` replaces the words in front of the bar.
+    """
+
+    def __call__(
+        self,
+        finished: int,
+        *,
+        completed: int | None = None,
+        total: int | None = None,
+        description: str | None = None,
+    ) -> None: ...
 
 
 @contextmanager
@@ -194,7 +204,7 @@ def progress(doing: str, total: int | None = None) -> Iterator[AdvanceBar]:
     from rich import progress as bars
 
     counted = bars.TaskProgressColumn("{task.completed:,.0f} of {task.total:,.0f}")
-    columns = (doing, bars.BarColumn(), counted, bars.TimeElapsedColumn())
+    columns = ("{task.description}", bars.BarColumn(), counted, bars.TimeElapsedColumn())
     with bars.Progress(
         *columns, console=_ERR, transient=True, redirect_stdout=False, refresh_per_second=_REDRAWS_A_SECOND
     ) as bar:

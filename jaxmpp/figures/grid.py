@@ -25,6 +25,13 @@ class Row(NamedTuple):
     is_sum: bool = False  # whether it adds up the rows above it
 
 
+class TextTable(NamedTuple):
+    """A table whose cells are already written. A row with only one cell is a subheading."""
+
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
 def _cell(value: float, kind: RowKind, decimals: int) -> str:
     if not math.isfinite(value) or (kind == "moved" and value < wording.NEGLIGIBLE):
         return ""

@@ -1,7 +1,8 @@
 """Shows results to people, as the HTML report, plots, data frames and notebook summaries.
 
-The report is made in three steps. `sections` (or `comparison`) decides what it says, as the plain records of
-`blocks` and `panels`. `drawing` turns each panel into a picture. `html` lays it all out with `page.html`.
+The report is made in three steps. `sections` (or `comparison`, or `rehearsal`) decides what it says, as the
+plain records of `blocks` and `panels`. `drawing` turns each panel into a picture. `html` lays it all out with
+`page.html`.
 """
 
 from importlib.util import find_spec

@@ -10,8 +10,9 @@ from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.wording import KeyPoint
 from jaxmpp.report.panels import Panel
 
-# "calendar" has a narrow column for each period, "ledger" is a wide grid of figures, and "notes" is prose.
-TableStyle: TypeAlias = Literal["", "calendar", "ledger", "notes"]
+# "calendar" has a narrow column for each period, "ledger" is a wide grid of figures, "notes" is prose, and
+# "rule" is a small table of what a policy decides.
+TableStyle: TypeAlias = Literal["", "calendar", "ledger", "notes", "rule"]
 
 
 class Paragraph(NamedTuple):
@@ -51,6 +52,7 @@ class Table(NamedTuple):
     total: Sequence[str] = ()  # a last row, set apart from the others
     style: TableStyle = ""
     sums: Sequence[int] = ()  # the indices of the rows that add up others, which are set in bold
+    caption: str = ""
 
 
 class Charts(NamedTuple):

@@ -81,7 +81,7 @@ def sections(variants: SideBySide) -> list[Section]:
         Section("What differs", _differences(variants)),
         Section("Side by side", _figures(variants)),
         Section("Period by period", _charts(variants)),
-        Section(f"Assumptions of {variants.base_name}", finance.assumed(variants.base)),
+        Section(f"Assumptions of {variants.base_name}", finance.assumed(variants.base.solution.problem)),
         Section("How this was solved", how_solved),
     ]
     return [section for section in candidates if section.blocks]

@@ -12,6 +12,7 @@ from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.ledger import ledger
 from jaxmpp.figures.savings import Saving, savings
+from jaxmpp.model import Problem
 from jaxmpp.model.rules import UNBUDGETED
 from jaxmpp.report import findings, panels
 from jaxmpp.report.blocks import Beside, Block, Charts, Paragraph, Table, capped, grid_table
@@ -137,9 +138,8 @@ def by_period(digest: Digest) -> list[Block]:
     return blocks
 
 
-def assumed(digest: Digest) -> list[Block]:
+def assumed(problem: Problem) -> list[Block]:
     """Tabulates the problem's assumptions, with a row for each task, worker type, course and rule."""
-    problem = digest.solution.problem
     rows = []
     for subject, group in groupby(assumptions(problem), lambda assumption: assumption.subject):
         rows.append([subject, "; ".join(f"{what}: {value}" for _, what, value in group)])

@@ -8,6 +8,7 @@ import numpy as np
 from jaxmpp import grammar
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
+from jaxmpp.model import Problem
 from jaxmpp.model.labels import other_periods
 from jaxmpp.model.present_rules import remarks_on_today
 from jaxmpp.report.blocks import KeyFigure
@@ -17,8 +18,8 @@ from jaxmpp.results.outcomes import Hedge
 _SOLVERS = {"jax": "the JAX engine", "highs": "the HiGHS solver", "cpet": "the paper's method (CPET)"}
 
 
-def title(digest: Digest) -> str:
-    return digest.problem.name or "Workforce plan"
+def title(problem: Problem) -> str:
+    return problem.name or "Workforce plan"
 
 
 def kind(digest: Digest) -> str:
@@ -30,9 +31,16 @@ def kind(digest: Digest) -> str:
     return "Plans by scenario" if digest.many else "Staffing plan"
 
 
-def scope(digest: Digest) -> str:
-    """Gives the size of the problem: "4 periods (Jan to Apr), 2 tasks, 2 worker types"."""
-    problem = digest.problem
+def scenario_count(digest: Digest) -> str:
+    """Counts a result's scenarios, if it has several."""
+    return grammar.counted(len(digest.scenarios), "scenario") if digest.many else ""
+
+
+def scope(problem: Problem, count: str = "") -> str:
+    """Gives the size of the problem: "4 periods (Jan to Apr), 2 tasks, 2 worker types".
+
+    A `count` of scenarios or futures is added at the end.
+    """
     first = problem.period_labels[0]
     last = problem.period_labels[-1]
     dates = first if first == last else f"{first} to {last}"
@@ -41,8 +49,8 @@ def scope(digest: Digest) -> str:
         grammar.counted(len(problem.tasks), "task"),
         grammar.counted(len(problem.workers), "worker type"),
     ]
-    if digest.many:
-        parts.append(grammar.counted(len(digest.scenarios), "scenario"))
+    if count:
+        parts.append(count)
     return ", ".join(parts)
 
 

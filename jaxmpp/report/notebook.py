@@ -50,7 +50,8 @@ def _of_result(result: Result) -> _ShortSummary:
     subject = type(result).__name__
     if digest.problem.name:
         subject += f" of {digest.problem.name}"
-    return _ShortSummary(f"{subject}: {findings.scope(digest)}", lines)
+    scope = findings.scope(digest.problem, findings.scenario_count(digest))
+    return _ShortSummary(f"{subject}: {scope}", lines)
 
 
 def _summary(result: Result | Comparison) -> _ShortSummary:

@@ -210,7 +210,7 @@ def sections(digest: Digest) -> list[Section]:
     """Returns the sections that have something to say about a result, in order."""
     candidates = _sections_with_a_plan(digest) if digest.has_plan else _sections_without_a_plan(digest)
     candidates += [
-        Section("Assumptions", finance.assumed(digest)),
+        Section("Assumptions", finance.assumed(digest.solution.problem)),
         Section("How this was solved", _how_solved(digest)),
     ]
     return [section for section in candidates if section.blocks]

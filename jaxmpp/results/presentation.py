@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _report_module(name: str) -> ModuleType:
+def report_module(name: str) -> ModuleType:
     """Imports a module of `jaxmpp.report`.
 
     This is the package's one import from a higher layer. It waits for first use, because those modules need
@@ -34,7 +34,7 @@ class Reportable:
         Raises:
             InputError: If the library is unknown or is not installed.
         """
-        return _report_module("frames").to_frames(self, library)
+        return report_module("frames").to_frames(self, library)
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Writes a report on the result as one self-contained HTML page.
@@ -45,13 +45,13 @@ class Reportable:
         Raises:
             InputError: If the `report` extra is not installed.
         """
-        _report_module("html").write_report(self, path)
+        report_module("html").write_report(self, path)
 
     def _repr_html_(self) -> str:
-        return _report_module("notebook").summary_html(self)
+        return report_module("notebook").summary_html(self)
 
     def __repr__(self) -> str:
-        return _report_module("notebook").summary_text(self)
+        return report_module("notebook").summary_text(self)
 
 
 class Plottable(Reportable):
@@ -75,4 +75,4 @@ class Plottable(Reportable):
             InputError: If the kind or the scenario is unknown, if the result has nothing of that kind to
                 show, or if the `report` extra is not installed.
         """
-        return _report_module("plots").plot(self, kind, scenario)
+        return report_module("plots").plot(self, kind, scenario)

@@ -1,6 +1,7 @@
 """`Rehearsal`, which says what some decisions cost and how often they fell short, over many futures."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import NamedTuple
 
 import equinox as eqx
@@ -11,6 +12,7 @@ from jaxmpp.grammar import counted
 from jaxmpp.model import Problem
 from jaxmpp.model.lived import Lives
 from jaxmpp.results.json_values import JsonObject, json_number
+from jaxmpp.results.presentation import report_module
 from jaxmpp.results.solution import RESULT_FORMAT
 
 # With this many scenarios or more, they count as a sample of what may happen, and add to a standard error.
@@ -158,6 +160,19 @@ class Rehearsal(eqx.Module):
             },
             "highs_solves": self.highs_solves,
         }
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Writes a report on the rehearsal as one self-contained HTML page.
+
+        It has fans for headcount and cost, and the chances of being short and of breaking each limit.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: If the `report` extra is not installed.
+        """
+        report_module("html").write_rehearsal_report(self, None, path)
 
     def __repr__(self) -> str:
         worst = self.chance_short.argmax()

@@ -30,12 +30,12 @@ _COST_QUANTILES = {"least": 0, "5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.
 _LIMIT_UNITS = {"total": "unit of money", "task": "unit", "rule": "unit"}
 
 
-def title(problem: Problem, relaxed: bool) -> None:
+def title(problem: Problem, relaxed: bool, counts_scenarios: bool = True) -> None:
     """Prints the problem's name and its size."""
     if problem.name:
         terminal.say(problem.name, "bold")
     sizes = {
-        "scenario": len(problem.demand),
+        "scenario": len(problem.demand) if counts_scenarios else 0,
         "period": problem.periods,
         "task": len(problem.tasks),
         "worker type": len(problem.workers),
