@@ -101,7 +101,12 @@ def take_steps(setting: Setting, learner: Learner, batches: Batch) -> tuple[Lear
         change = jax.tree.map(lambda rate, part: -batch.pace * rate * part, setting.rates, direction)
         # The multipliers slow down with the weights, which could otherwise not answer them.
         multipliers = steering.updated(
-            learner.multipliers, score.chance_broken, setting.goal, jnp.sqrt(batch.pace), batch.is_ending
+            learner.multipliers,
+            score.chance_broken,
+            len(batch.demand),
+            setting.goal,
+            jnp.sqrt(batch.pace),
+            batch.is_ending,
         )
         return Learner(optax.apply_updates(learner.weights, change), adam, multipliers), score
 

@@ -14,11 +14,10 @@ from jaxtyping import Float
 from jaxmpp.model import Problem, Trajectory
 from jaxmpp.model.arrays import Values, namespace, route
 from jaxmpp.model.dynamics import State
-from jaxmpp.model.layout import Layout
 from jaxmpp.model.plan import decisions_of
 from jaxmpp.model.problem import carries_work
 from jaxmpp.model.units import output_units
-from jaxmpp.solvers.policy.limits import classes_of
+from jaxmpp.solvers.policy.limits import as_moves, classes_of
 from jaxmpp.solvers.policy.tuning import RULE
 
 
@@ -98,50 +97,77 @@ def position_of(stock: Values | None, backlog: Values | None, zeros: Values) -> 
     return zeros + (0 if stock is None else stock) - (0 if backlog is None else backlog)
 
 
-def _effects(layout: Layout) -> Float[np.ndarray, "control worker"]:
-    """Marks the type that each control adds to with 1, and the type that a dismissal takes from with -1."""
+class _Scales(NamedTuple):
+    """A difference that is worth reacting to. Each is measured against the team or task that it belongs to."""
+
+    amount: Float[np.ndarray, " amount"]
+    control: Float[np.ndarray, " control"]
+    task: Float[np.ndarray, " task"]
+
+
+def _scales(problem: Problem, usual: Trajectory, mean_demand: np.ndarray) -> _Scales:
+    layout = problem.layout
+    team = np.maximum(usual.headcount.mean(0), RULE.least_team_share * usual.headcount.mean())
+    of_worker = np.maximum(RULE.team_share * team, 1)
+    is_linked = layout.course_destination + layout.course_origin > 0
+    of_course = np.where(is_linked, of_worker, np.inf).min(1, initial=of_worker.max())
+    of_task = np.maximum(RULE.team_share * mean_demand.mean(0), output_units(problem))
+    return _Scales(
+        amount=np.concatenate([of_worker, of_course, of_task if carries_work(problem) else []]),
+        control=np.concatenate([of_worker, of_worker, of_course]),
+        task=of_task,
+    )
+
+
+def _first_base(usual: Trajectory, step: np.ndarray) -> Float[np.ndarray, "period control"]:
+    """Follows the usual plan, but for its dismissals.
+
+    A plan for one demand has no use for people who can switch tasks, and may dismiss them all. No derivative
+    would then show what they are worth, so training starts with only some of those dismissals.
+    """
+    hire, dismiss, train = as_moves(usual.layout, decisions_of(usual) / step)[:3]
+    hire, train = (
+        np.where(table.max(0) > RULE.least_use, table, RULE.unused_base) for table in (hire, train)
+    )
+    dismiss = np.where(dismiss > RULE.least_use, RULE.first_dismissal_share * dismiss, RULE.unused_dismissal)
+    return np.concatenate([hire, dismiss, train], -1)
+
+
+def _hire_up_to(usual: Trajectory) -> Float[np.ndarray, "worker+course control"]:
+    """Returns the gain by which each hire and course that is in use makes up for missing people."""
+    layout = usual.layout
     each_type = np.eye(len(layout.workers))
-    return np.concatenate([each_type, -each_type, layout.course_destination])
+    # Trainees count toward the type that they will join.
+    counts_toward = np.concatenate([each_type, layout.course_destination])
+    adds_to = np.concatenate([each_type, 0 * each_type, layout.course_destination])
+    is_used = decisions_of(usual).max(0) > RULE.least_use
+    return -RULE.first_gain * (counts_toward @ adds_to.T) * is_used
+
+
+def _per_surprise(problem: Problem, probability: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    spread = np.sqrt(np.tensordot(probability, (problem.demand - mean) ** 2, 1))
+    spread = np.maximum(spread, RULE.least_spread_share * spread.mean(0))
+    is_uncertain = spread > RULE.negligible_spread * output_units(problem)
+    return is_uncertain / np.where(is_uncertain, spread, 1)
 
 
 def first_rule(
     problem: Problem, probability: np.ndarray, usual: Trajectory, random: np.random.Generator
 ) -> Rule:
     """Makes the rule that training starts from: follow the `usual` plan, and make up for missing people."""
-    layout = problem.layout
-    tasks = len(layout.tasks)
-    mean = np.tensordot(probability, problem.demand, 1)
-    spread = np.sqrt(np.tensordot(probability, (problem.demand - mean) ** 2, 1))
-    spread = np.maximum(spread, RULE.least_spread_share * spread.mean(0))
-    is_uncertain = spread > RULE.negligible_spread * output_units(problem)
-
-    # Each amount and each control is measured against the team that it belongs to.
-    team = np.maximum(usual.headcount.mean(0), RULE.least_team_share * usual.headcount.mean())
-    worker_scale = np.maximum(RULE.team_share * team, 1)
-    effects = _effects(layout)
-    touched = np.concatenate(
-        [abs(effects[: 2 * len(team)]), layout.course_destination + layout.course_origin]
-    )
-    control_scale = np.where(touched > 0, worker_scale, np.inf).min(1, initial=worker_scale.max())
-    course_scale = control_scale[2 * len(team) :]
-    task_scale = np.maximum(RULE.team_share * mean.mean(0), output_units(problem))
-    amount_scale = np.concatenate([worker_scale, course_scale, task_scale if carries_work(problem) else []])
-
-    base = decisions_of(usual)
-    step = np.maximum(RULE.step_share * control_scale, RULE.least_step)
-    is_used = base.max(0) > RULE.least_use
-    base = np.where(is_used, base / step, RULE.unused_base)
-    # Trainees count toward the type that they will join.
-    counts_toward = np.concatenate([np.eye(len(team)), layout.course_destination])
-    people_gain = -RULE.first_gain * (counts_toward @ effects.T) * is_used
-    gain = people_gain * amount_scale[: len(counts_toward), None] / step
+    mean_demand = np.tensordot(probability, problem.demand, 1)
+    scales = _scales(problem, usual, mean_demand)
+    step = np.maximum(RULE.step_share * scales.control, RULE.least_step)
+    base = _first_base(usual, step)
+    gain = _hire_up_to(usual)
+    gain = gain * scales.amount[: len(gain), None] / step
     if usual.stock is not None:
-        base = np.concatenate([base, usual.stock / task_scale], -1)
-        step = np.concatenate([step, task_scale])
+        base = np.concatenate([base, usual.stock / scales.task], -1)
+        step = np.concatenate([step, scales.task])
 
-    features = len(amount_scale) + 2 * tasks
+    features = len(scales.amount) + 2 * len(problem.tasks)
     outputs = len(step)
-    closing = position_of(usual.stock, usual.backlog, 0 * mean)
+    closing = position_of(usual.stock, usual.backlog, 0 * mean_demand)
     opening = np.concatenate([opening_position(problem)[None], closing[:-1]])
     return Rule(
         weights=Weights(
@@ -152,10 +178,10 @@ def first_rule(
             hidden_bias=np.zeros((problem.periods, RULE.hidden)),
             from_hidden=np.zeros((RULE.hidden, outputs)),
         ),
-        usual_demand=mean,
-        per_surprise=np.where(is_uncertain, 1 / np.where(is_uncertain, spread, 1), 0),
+        usual_demand=mean_demand,
+        per_surprise=_per_surprise(problem, probability, mean_demand),
         usual_amounts=amounts(problem, State(usual.headcount, usual.stages), opening),
-        amount_scale=amount_scale,
+        amount_scale=scales.amount,
         step=step,
         least_class=classes_of(problem).least,
         forgetting=np.asarray(RULE.forgetting),

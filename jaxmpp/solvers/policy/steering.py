@@ -19,7 +19,7 @@ from jaxmpp.model import Problem, Trajectory
 from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.model.lived import breakable_limits
 from jaxmpp.model.units import output_units, units
-from jaxmpp.solvers.policy.tuning import STEERING, TRAINING
+from jaxmpp.solvers.policy.tuning import STEERING
 
 # A limit that is infinite counts as kept by this much, since infinity times a slope of zero would be NaN.
 _FAR_WITHIN = -1e9
@@ -88,12 +88,17 @@ def _most_log_price(goal: Goal) -> Values:
 
 
 def updated(
-    multipliers: Multipliers, chance: Float[Array, "period limit"], goal: Goal, pace: Array, is_ending: Array
+    multipliers: Multipliers,
+    chance: Float[Array, "period limit"],
+    futures: int,
+    goal: Goal,
+    pace: Array,
+    is_ending: Array,
 ) -> Multipliers:
-    """Moves the multipliers by the chances seen in one batch of futures. `pace` is 1 at full speed."""
+    """Moves the multipliers by the chances seen in a batch of this many futures. `pace` is 1 at full speed."""
     target = STEERING.aim_share * goal.risk
     # One bad future in a batch is many times a small target, so the cap is never below a few of them.
-    most_miss = STEERING.most_miss * jnp.maximum(1, 1 / (TRAINING.futures * target))
+    most_miss = STEERING.most_miss * jnp.maximum(1, 1 / (futures * target))
     miss = jnp.minimum(chance / target - 1, most_miss) * STEERING.most_miss / most_miss
     lately = multipliers.miss + STEERING.averaging * (miss - multipliers.miss)
     # A limit that chance cannot break is kept always or never, so its price would fall until it broke.

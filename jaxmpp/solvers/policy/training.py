@@ -87,6 +87,8 @@ class _Trainer:
         self._probability = probability
         self._has_feedback = has_feedback
         self._seed = seed
+        affordable = 2 ** np.floor(np.log2(TRAINING.numbers_per_step / problem.size))
+        self._futures = int(np.clip(affordable, TRAINING.least_futures, TRAINING.most_futures))
         nameless = anonymous(with_first_numbers(problem))
         self.setting = Setting(nameless, rule, money_unit(problem), goal, _rates(has_feedback))
 
@@ -95,14 +97,14 @@ class _Trainer:
         problem = self._problem
         random = np.random.default_rng([self._seed, TRAINING_STREAM, call])
         steps = len(shares_done)
-        chosen = random.choice(len(self._probability), (steps, TRAINING.futures), p=self._probability)
+        chosen = random.choice(len(self._probability), (steps, self._futures), p=self._probability)
         warming = np.minimum(shares_done / TRAINING.warm_up, 1)
         cooling = np.maximum((1 + np.cos(np.pi * shares_done)) / 2, TRAINING.least_pace)
         narrowing = np.minimum(shares_done / TRAINING.whole_from, 1)
         return Batch(
             demand=problem.demand[chosen],
             numbers={leaf: getattr(problem, leaf)[chosen] for leaf in varied(problem)},
-            luck=random_luck(problem, (steps, problem.periods, TRAINING.futures), random, np.float32),
+            luck=random_luck(problem, (steps, problem.periods, self._futures), random, np.float32),
             pace=warming * cooling,
             width=TRAINING.first_width * (TRAINING.last_width / TRAINING.first_width) ** narrowing,
             # Only feedback can mend what rounding each period on its own gets wrong.

@@ -54,6 +54,11 @@ class RuleTuning:
     # near enough to zero for derivatives to bring it into use. Untested: the values.
     least_use: float = 1e-3
     unused_base: float = -0.2
+    # Training starts with this share of the relaxation's dismissals, and the other dismissals at this many
+    # steps, where the soft corner lets almost none through. A contact centre with a few multi-skilled agents
+    # cost 0.3% more when dismissals started as hires do.
+    first_dismissal_share: float = 0.5
+    unused_dismissal: float = -0.6
     # At first, the rule makes up this share of the missing people in each period.
     first_gain: float = 0.3
 
@@ -108,14 +113,17 @@ class SteeringTuning:
 class TrainingTuning:
     """The schedule of training. A share is of all the steps."""
 
-    steps: int = 2000
-    # The futures that each step lives through.
-    futures: int = 32
+    steps: int = 1500
+    # Each step lives through enough futures for about this many numbers, within these limits. Below that, the
+    # time goes into starting operations, so a small problem gets more futures almost free.
+    numbers_per_step: int = 2**16
+    least_futures: int = 32
+    most_futures: int = 128
     # The host draws futures, reports progress and looks at the clock after this many steps.
     steps_per_call: int = 25
     # Adam's greatest step for the base, and for the other weights.
-    base_rate: float = 0.02
-    feedback_rate: float = 0.008
+    base_rate: float = 0.03
+    feedback_rate: float = 0.01
     # The weights from the hidden layer move by this share of that, since many add up in each output.
     hidden_rate_share: float = 0.3
     # Adam's memory of squared gradients is shorter than usual, since the prices change their size.

@@ -68,6 +68,8 @@ def _before_work(moment: Problem, situation: Situation) -> Trajectory:
         overtime=jnp.zeros_like(headcount),
         shortage=nothing_by_task,
         layout=moment.layout,
+        stock=nothing_by_task,
+        backlog=nothing_by_task,
         classes=classes_filled(moment, decided.train, relax=False),
     )
 
