@@ -6,10 +6,11 @@ from jaxmpp import grammar
 from jaxmpp.figures import estimates, wording
 from jaxmpp.figures.grid import TextTable
 from jaxmpp.figures.rehearsed import Rehearsed, Setting, highs_line
+from jaxmpp.figures.wording import KeyPoint
 from jaxmpp.planning.journal import SOLVER_NAMES
 from jaxmpp.planning.policies import DEFAULT_RISK, goal_for
 from jaxmpp.planning.tuning import POLICIES
-from jaxmpp.results.appraisal import Appraisal, Obstacle
+from jaxmpp.results.appraisal import Appraisal, Foresight, Obstacle
 from jaxmpp.results.rehearsal import Estimate
 
 NOT_PROVEN = "A policy is the best rule that training found, and a better one may exist."
@@ -74,17 +75,15 @@ class Appraised:
 
     # The answer.
 
-    def _difference(self, other: Rehearsed) -> tuple[Estimate, str]:
-        """Gives by how much the policy is dearer than another way, and the size of that in words."""
-        excess = self.appraisal.dearer_than(other.rehearsal)
-        size = estimates.money(self.problem, excess._replace(mean=abs(excess.mean)))
-        if other.cost.mean > 0:
-            size += f" ({wording.share(abs(excess.mean) / other.cost.mean)})"
-        return excess, size
+    def _size(self, difference: Estimate, cost: Estimate) -> str:
+        """Writes the size of a difference, as money and as a share of a cost."""
+        size = estimates.money(self.problem, difference._replace(mean=abs(difference.mean)))
+        return f"{size} ({wording.share(abs(difference.mean) / cost.mean)})" if cost.mean > 0 else size
 
     def _compared(self, subject: str, other: Rehearsed, other_name: str) -> str:
         """Says what the policy costs beside another way, and whether the lower cost is a real saving."""
-        excess, size = self._difference(other)
+        excess = self.appraisal.dearer_than(other.rehearsal)
+        size = self._size(excess, other.cost)
         if abs(excess.mean) <= wording.ROUNDING * other.cost.mean:
             return f"{subject} costs the same as {other_name}."
         is_dearer = excess.mean > 0
@@ -92,9 +91,9 @@ class Appraised:
         if not estimates.is_above(excess._replace(mean=abs(excess.mean)), 0):
             return f"{text}, which is within the noise."
         if is_dearer and (failing := _unpriced_failing(other, self.policy, self._target)):
-            return f"{text}, which {failing}. That has no price here, so its lower cost is no saving."
+            return f"{text}, which {failing}. That has no price, so its lower cost is no saving."
         if not is_dearer and (failing := _unpriced_failing(self.policy, other, self._target)):
-            return f"{text}, but {failing}. That has no price here, so the lower cost is no saving."
+            return f"{text}, but {failing}. That has no price, so the lower cost is no saving."
         return f"{text}."
 
     @property
@@ -156,23 +155,53 @@ class Appraised:
                     return f"The {name.lower()} has {lower}, so a lower chance is possible there."
         return ""
 
-    def _obstacle_line(self, obstacle: Obstacle) -> str:
+    def _obstacle_chances(self, obstacle: Obstacle) -> list[Estimate]:
+        return [self._steered_chances(self.policy)[period] for period in obstacle.periods]
+
+    def _obstacle_point(self, obstacle: Obstacle) -> KeyPoint:
         """Names the periods that cannot be kept to the target, their least chance, and what is in the way."""
-        what = "missing demand that must be met" if self.policy.risk is None else "being short"
-        chances = [self._steered_chances(self.policy)[period] for period in obstacle.periods]
+        chances = self._obstacle_chances(obstacle)
         least = " to ".join(dict.fromkeys(map(estimates.chance, (min(chances), max(chances)))))
         periods = wording.periods(self.problem, obstacle.periods[0], obstacle.periods[-1])
+        detail = f"{self._reason(obstacle)} {self._lower_elsewhere(obstacle.periods)}"
+        return KeyPoint(f"In {periods}: {least}", detail.rstrip())
+
+    def obstacle_points(self, most: int | None = None) -> list[KeyPoint]:
+        """Describes the obstacles in order, or only the `most` with the highest chances."""
+        obstacles = self.appraisal.obstacles
+        worst = sorted(obstacles, key=lambda obstacle: max(self._obstacle_chances(obstacle)), reverse=True)
+        return [self._obstacle_point(obstacle) for obstacle in obstacles if obstacle in worst[:most]]
+
+    @property
+    def _steered_event(self) -> str:
+        return "missing demand that must be met" if self.policy.risk is None else "being short"
+
+    def obstacles_lead_in(self) -> str:
+        """Says what `obstacle_points` lists."""
         return (
-            f"In {periods} the chance of {what} could not be kept to {wording.share(self._target)}: the "
-            f"least that training reached is {least}. {self._reason(obstacle)} "
-            f"{self._lower_elsewhere(obstacle.periods)}"
-        ).rstrip()
+            f"In these periods the chance of {self._steered_event} could not be kept to "
+            f"{wording.share(self._target)}. Each has the least chance that training reached, and what is "
+            "in the way."
+        )
+
+    @property
+    def _obstructed(self) -> list[int]:
+        return [period for obstacle in self.appraisal.obstacles for period in obstacle.periods]
 
     def missed_target_lines(self) -> list[str]:
-        """Says where a chance is above its target, and what stands in the way where that is known."""
-        obstacles = self.appraisal.obstacles
-        explained = [period for obstacle in obstacles for period in obstacle.periods]
-        return [*map(self._obstacle_line, obstacles), *self.policy.missed_target_lines(explained)]
+        """Says where else a chance is above its target, besides the obstacles."""
+        return self.policy.missed_target_lines(self._obstructed)
+
+    def target_warning(self) -> str:
+        """Says in which periods the target is missed, if in any, so that no reader takes it as bought."""
+        missed = sorted({*self._obstructed, *self.policy.periods_above_risk()})
+        if not missed:
+            return ""
+        return (
+            f"The chance of {self._steered_event} stays above {wording.share(self._target)} in "
+            f"{len(missed):,} of {grammar.counted(self.problem.periods, 'period')}: "
+            f"{wording.runs(self.problem, missed)}."
+        )
 
     # The alternatives.
 
@@ -212,6 +241,15 @@ class Appraised:
             return f"{line} So the fixed plan beats the policy here."
         return line
 
+    def _above_floor(self, foresight: Foresight) -> str:
+        """Says how far the policy's cost is above the floor. Only luck can put it below."""
+        if foresight.excess.mean <= wording.ROUNDING * foresight.cost.mean:
+            return "This policy costs no more in these futures."
+        line = f"This policy costs {self._size(foresight.excess, foresight.cost)} more"
+        return (
+            f"{line}." if estimates.is_above(foresight.excess, 0) else f"{line}, which is within the noise."
+        )
+
     def foresight_line(self) -> str:
         """Says what knowing the future would cost, and whether that is a floor under the policy's cost."""
         foresight = self.appraisal.foresight
@@ -222,15 +260,10 @@ class Appraised:
             )
         meaning = "Foresight knows each future's demand in advance, and has people in fractions."
         if foresight.is_floor:
-            excess = estimates.money(self.problem, foresight.excess)
-            if foresight.cost.mean > 0:
-                excess += f" ({wording.share(foresight.excess.mean / foresight.cost.mean)})"
-            line = f"{meaning} Nobody can have that, so its cost is a floor. This policy costs {excess} more"
-            is_clear = estimates.is_above(foresight.excess, 0)
-            return f"{line}." if is_clear else f"{line}, which is within the noise."
+            return f"{meaning} Nobody can have that, so its cost is a floor. {self._above_floor(foresight)}"
         if self.policy.broken:
             limits = grammar.listing(list(self.policy.broken))
-            why = f"it must keep to {limits} in every future, which the policy does not"
+            why = f"it meets every requirement in every future, while the policy sometimes misses {limits}"
         else:
             why = "it loses all the known leavers, while some futures had fewer people than that left to lose"
         return f"{meaning} Its cost is no floor here, because {why}."
@@ -245,7 +278,7 @@ class Appraised:
     def cautions(self) -> list[str]:
         """Says why the figures may mislead, if they may."""
         appraisal = self.appraisal
-        cautions = list(self.policy.setting.cautions)
+        cautions = []
         if appraisal.trained_on == 1:
             cautions.append("The demand is taken as certain, so these figures allow for luck alone.")
         elif not appraisal.held_back:

@@ -24,7 +24,7 @@ def _joined(mean: str, error: str, estimate: Estimate) -> str:
 
 def _percentage(share: float) -> str:
     """Writes a percentage with one decimal, or more if it would otherwise read as 0% or 100%."""
-    distance = min(share, 1 - share)
+    distance = round(min(share, 1 - share), 12)
     decimals = 1
     if wording.ROUNDING < distance < _SMALL_CHANCE:
         decimals = -math.floor(math.log10(100 * distance))

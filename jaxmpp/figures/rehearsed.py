@@ -193,8 +193,9 @@ class Rehearsed:
             is_named = is_ever_short and its_worst in (worst, peak)
             if not is_named and cheapest.short[its_worst].mean > 0:
                 lines.append(
-                    f"The cheapest policy is most often short in {self.period(its_worst)}, where this "
-                    f"one has {chances(its_worst).removesuffix(' for the cheapest policy')}."
+                    f"The cheapest policy is most often short in {self.period(its_worst)}: "
+                    f"{estimates.chance(cheapest.short[its_worst])}, against "
+                    f"{estimates.chance(self.short[its_worst])} for this one."
                 )
         return lines
 
@@ -217,53 +218,49 @@ class Rehearsed:
             line += " Demand that must be met has no price, so missing it adds nothing to these costs."
         return line
 
-    def _above_risk_line(self, explained: Sequence[int]) -> str:
-        """Names the periods that are clearly above the policy's risk, if any are but those `explained`."""
+    def periods_above_risk(self) -> list[int]:
+        """Lists the periods whose chance of being short is clearly above a policy's risk."""
         risk = self.risk
         if risk is None:
-            return ""
-        above = [
-            period
-            for period, chance in enumerate(self.short)
-            if period not in explained and estimates.is_above(chance, risk)
-        ]
-        if not above:
+            return []
+        return [period for period, chance in enumerate(self.short) if estimates.is_above(chance, risk)]
+
+    def _above_risk_line(self, explained: Sequence[int]) -> str:
+        """Names the periods that are clearly above the policy's risk, if any are but those `explained`."""
+        above = [period for period in self.periods_above_risk() if period not in explained]
+        if self.risk is None or not above:
             return ""
         highest = max(self.short[period] for period in above)
         return (
-            f"In {wording.runs(self.problem, above)} the chance of being short is above the target of "
-            f"{wording.share(risk)} by more than two standard errors, and reaches "
-            f"{estimates.chance(highest)}."
+            f"In {wording.runs(self.problem, above)}, the chance of being short is above the target of "
+            f"{wording.share(self.risk)} by more than two standard errors: up to {estimates.chance(highest)}."
         )
 
-    def _limit_lines(self, explained: Sequence[int]) -> list[str]:
-        """Names each limit that is broken more often than a policy's target.
-
-        Demand that must be met is passed over in the `explained` periods.
-        """
+    def _limit_line(self, limit: str, explained: Sequence[int]) -> str:
+        """Says in which periods a limit is broken more often than a policy's target, if in any."""
         target = self.limit_risk
         if target is None:
-            return []
-        lines = []
-        for limit, chance in self.broken.items():
-            above = np.flatnonzero(chance > target + wording.ROUNDING).tolist()
-            if self.is_demand(limit):
-                above = [period for period in above if period not in explained]
-            if not above:
-                continue
-            highest = self.with_error(chance[above].max())
-            verb = "missed" if self.is_demand(limit) else "broken"
-            line = (
-                f"The {limit} is {verb} more often than the target of {wording.share(target)} in "
-                f"{wording.runs(self.problem, above)}: up to {estimates.chance(highest)}"
-            )
-            is_clear = estimates.is_above(highest, target)
-            lines.append(f"{line}." if is_clear else f"{line}, which is within the noise.")
-        return lines
+            return ""
+        chance = self.broken[limit]
+        above = np.flatnonzero(chance > target + wording.ROUNDING).tolist()
+        # Otherwise the chances that were explained are of any shortage, and this one tells something more.
+        is_same_chance = self.risk is None or self._must_be_met.all()
+        if self.is_demand(limit) and is_same_chance:
+            above = [period for period in above if period not in explained]
+        if not above:
+            return ""
+        highest = self.with_error(chance[above].max())
+        verb = "missed" if self.is_demand(limit) else "broken"
+        line = (
+            f"In {wording.runs(self.problem, above)}, {limit} is {verb} more often than the target of "
+            f"{wording.share(target)}: up to {estimates.chance(highest)}"
+        )
+        return f"{line}." if estimates.is_above(highest, target) else f"{line}, which is within the noise."
 
     def missed_target_lines(self, explained: Sequence[int] = ()) -> list[str]:
         """Says where a chance is above a policy's target. The `explained` periods are known to be short."""
-        lines = [self._above_risk_line(explained), *self._limit_lines(explained)]
+        lines = [self._above_risk_line(explained)]
+        lines += [self._limit_line(limit, explained) for limit in self.broken]
         return [line for line in lines if line]
 
     def by_period(self, columns: "dict[str, Rehearsed] | None" = None) -> TextTable:
@@ -281,10 +278,14 @@ class Rehearsed:
         for task in np.argsort(-chance.max(0), kind="stable"):
             period = chance[:, task].argmax()
             if chance[period, task] > 0:
-                (shortage,) = estimates.column(self._means(self.rehearsal.shortage[:, period, [task]]))
-                highest = estimates.chance(self.with_error(chance[period, task]))
+                shortages = self.rehearsal.shortage[:, period, [task]]
+                (shortage,) = estimates.column(self._means(shortages))
+                if len(shortages) == self.futures:
+                    (highest,) = self._means(1.0 * (shortages > 0))
+                else:
+                    highest = self.with_error(chance[period, task])
                 label = self.problem.period_labels[period]
-                rows.append([wording.task(self.problem, task), label, highest, shortage])
+                rows.append([wording.task(self.problem, task), label, estimates.chance(highest), shortage])
         return TextTable(["Task", "worst period", "chance short", "mean shortage then"], rows)
 
     def by_limit(self) -> TextTable:
@@ -324,9 +325,10 @@ class Rehearsed:
             )
         elif is_shared:
             lines.append("Futures that share a scenario are alike, and the errors allow for that.")
-        if is_shared and (self.broken or self.rehearsal.chance_short.any()):
-            lines.append("For the chance of a single task or limit, the error is an upper bound.")
         kept = len(self.rehearsal.period_cost)
+        if is_shared and (self.broken or kept < self.futures):
+            subject = "limit" if kept == self.futures else "task or limit"
+            lines.append(f"For the chance of a single {subject}, the error is an upper bound.")
         if kept < self.futures:
             lines.append(
                 f"The fans, each period's cost and the mean shortages come from the first {kept:,} futures "

@@ -27,17 +27,21 @@ from jaxmpp.results.policy import Policy
 # What keeps a table small enough to read at a glance.
 _MOST_ROWS = 7
 _MOST_TASKS = 3
+_WHOLE_STOCK_FROM = 20  # a table with a level of stock this high shows no decimals
 _DEMAND_LEVELS = {"low": 0.1, "usual": 0.5, "high": 0.9}  # as quantiles of the period's demand
 
 HOW_TO_READ = (
     "Find the row for the people that you then have in post and in training, and the column for the demand. "
-    "One future in ten has demand below the low figure, and one in ten above the high. Everything else, such "
-    "as other staff and earlier demand, is held at a typical future's values, so the tables are a guide to "
-    "the rule and not the whole of it."
+    "Eight futures in ten have demand from the low figure to the high. Everything else, such as other staff "
+    "and earlier demand, is held at a typical future's values, so the tables are a guide to the rule and not "
+    "the whole of it."
+)
+ALWAYS_THE_SAME = (
+    "In an otherwise typical future, these are the same whether demand and headcount are low or high."
 )
 
 
-class RuleTable(NamedTuple):
+class _RuleTable(NamedTuple):
     """What a policy decides about one thing in one period."""
 
     period: int
@@ -109,6 +113,8 @@ def first_steps(rehearsed: Rehearsed) -> list[KeyPoint]:
         for task in np.flatnonzero(levels >= wording.NEGLIGIBLE):
             level = _demand_text(problem, int(task), levels[task])
             steps.append(KeyPoint(f"Use spare time to build stock up to {level}"))
+        if levels.max() < wording.NEGLIGIBLE:
+            steps.append(KeyPoint("Build no stock"))
     return steps
 
 
@@ -202,7 +208,7 @@ class _Reader:
             return self._policy.stock_level(self._period, **asked)
         return getattr(self._policy.decide(self._period, **asked), kind)
 
-    def table(self, kind: str, entity: int, people: float) -> RuleTable | None:
+    def table(self, kind: str, entity: int, people: float) -> _RuleTable | None:
         """Tabulates one decision, or returns None if it is not taken anywhere in the table."""
         problem = self._rehearsed.problem
         details = self._rehearsed.details
@@ -218,25 +224,27 @@ class _Reader:
         if answers.max() < wording.NEGLIGIBLE:
             return None
 
+        if answers.max() >= _WHOLE_STOCK_FROM:
+            answers = answers.round()
         cells = [list(map(wording.amount, row)) for row in answers]
         when = f"In {self._rehearsed.period(self._period)}"
-        name = problem.workers[worker]
         if len({cell for row in cells for cell in row}) == 1:
-            title = (
-                f"{when}, {_instruction(problem, kind, entity, cells[0][0])}, whether demand is low or high, "
-                f"with {wording.span(totals[0], totals[-1])} as {name} in post and in training."
-            )
-            return RuleTable(self._period, kind, title, table=None, people=people)
+            title = f"{when}, {_instruction(problem, kind, entity, cells[0][0])}"
+            return _RuleTable(self._period, kind, title, table=None, people=people)
 
         rows = [
             [f"Demand for {wording.task(problem, task)}", *map(wording.amount, levels)]
             for task, levels in zip(tasks, demands.T, strict=True)
         ]
-        rows.append([f"{name} in all, with {wording.amount(trainees) if trainees else 'none'} in training"])
+        name = problem.workers[worker]
+        if in_training.any():
+            rows.append([f"{name} in all, with {wording.amount(trainees)} in training"])
+        else:
+            rows.append([f"{name} in post"])
         rows += [[f"  {wording.number(total)}", *row] for total, row in zip(totals, cells, strict=True)]
         figure = "this level" if kind == "stock" else "this many"
         title = f"{when}, {_instruction(problem, kind, entity, figure)}"
-        return RuleTable(self._period, kind, title, TextTable(["", *columns], rows), people)
+        return _RuleTable(self._period, kind, title, TextTable(["", *columns], rows), people)
 
 
 def _taken(rehearsed: Rehearsed, period: int) -> list[tuple[str, int, float]]:
@@ -253,7 +261,7 @@ def _taken(rehearsed: Rehearsed, period: int) -> list[tuple[str, int, float]]:
     return sorted(taken, key=lambda decision: -decision[2])
 
 
-def _tables_by_period(rehearsed: Rehearsed, policy: Policy) -> Iterator[list[RuleTable]]:
+def _tables_by_period(rehearsed: Rehearsed, policy: Policy) -> Iterator[list[_RuleTable]]:
     """Yields the tables of each period that has any, after the first unless its decisions are open too."""
     first = 0 if _depends_on_present_demand(rehearsed) else 1
     for period in range(first, rehearsed.problem.periods - 1):
@@ -263,7 +271,7 @@ def _tables_by_period(rehearsed: Rehearsed, policy: Policy) -> Iterator[list[Rul
                 yield tables
 
 
-def rule_tables(rehearsed: Rehearsed, periods: int) -> list[RuleTable]:
+def rule_tables(rehearsed: Rehearsed, periods: int) -> list[_RuleTable]:
     """Tabulates a policy's decisions in the next few periods that have any. A plan has no tables."""
     policy = rehearsed.setting.policy
     if policy is None:
@@ -271,13 +279,45 @@ def rule_tables(rehearsed: Rehearsed, periods: int) -> list[RuleTable]:
     return [table for tables in islice(_tables_by_period(rehearsed, policy), periods) for table in tables]
 
 
-def most_telling(tables: list[RuleTable], most: int) -> list[RuleTable]:
-    """Keeps a few tables, in their order: each period's largest decision on people, and the first on stock.
+def _most_telling(tables: list[_RuleTable], most: int | None) -> list[_RuleTable]:
+    """Keeps a few tables, in their order: the first on stock, and each period's largest decision on people.
 
     Any room that is left goes to the largest of the other decisions.
     """
-    leading: dict[int | str, RuleTable] = {}
+    on_stock = [table for table in tables if table.kind == "stock"]
+    leading: dict[int, _RuleTable] = {}
     for table in tables:
-        leading.setdefault("stock" if table.kind == "stock" else table.period, table)
-    ranked = sorted(tables, key=lambda table: (table not in leading.values(), -table.people))
-    return [table for table in tables if table in ranked[:most]]
+        if table.kind != "stock":
+            leading.setdefault(table.period, table)
+    first_choice = [*on_stock[:1], *leading.values()]
+    others = sorted((table for table in tables if table not in first_choice), key=lambda table: -table.people)
+    kept = [*first_choice, *others][:most]
+    return [table for table in tables if table in kept]
+
+
+class Readout(NamedTuple):
+    """As much of a policy's rule as there is room for."""
+
+    tables: list[tuple[str, TextTable]]  # each after its title
+    constants: list[str]  # the decisions that would be the same in every cell of a table
+    left_out: int
+
+
+def read_out(rehearsed: Rehearsed, periods: int, most: int | None = None) -> Readout:
+    """Tabulates a policy's decisions in the next `periods` that have any. A plan has no tables.
+
+    At most `most` tables are kept, and as many of the constant decisions.
+    """
+    policy = rehearsed.setting.policy
+    if policy is None:
+        return Readout(tables=[], constants=[], left_out=0)
+    rules = [
+        rule for of_period in islice(_tables_by_period(rehearsed, policy), periods) for rule in of_period
+    ]
+    varying = _most_telling([rule for rule in rules if rule.table], most)
+    constant = _most_telling([rule for rule in rules if not rule.table], most)
+    return Readout(
+        tables=[(rule.title, rule.table) for rule in varying if rule.table],
+        constants=[rule.title for rule in constant],
+        left_out=len(rules) - len(varying) - len(constant),
+    )

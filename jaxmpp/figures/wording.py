@@ -125,6 +125,11 @@ def in_plain_words(text: str) -> str:
     return _KEY.sub(lambda key: KEY_WORDS.get(key[0], key[0]), text)
 
 
+def opening(text: str) -> str:
+    """Gives a text a capital letter to open with. Unlike `str.capitalize`, it leaves names in it alone."""
+    return text[:1].upper() + text[1:]
+
+
 def printable(text: str) -> str:
     """Replaces control characters with spaces, so that a name cannot steer a terminal or break a line."""
     return "".join(character if character.isprintable() else " " for character in text)

@@ -180,7 +180,7 @@ def _y_range(panel: Panel, is_fan: bool) -> tuple[float, float]:
     highest = max(np.nanmax(heights), 0)
     if max(highest, -lowest) < _ALL_ZERO:
         return 0, 1
-    if is_fan and lowest > _FAN_FLOATS_ABOVE * highest:
+    if is_fan and not panel.from_zero and lowest > _FAN_FLOATS_ABOVE * highest:
         return _FAN_FOOTROOM * lowest, _HEADROOM * highest
     return _HEADROOM * min(lowest, 0), _HEADROOM * highest
 

@@ -72,12 +72,23 @@ def chance_short(rehearsed: Rehearsed, label: str, alternatives: Mapping[str, Re
         for name, other in alternatives.items()
     ]
     together = Panel(
-        "Chance of being short (%)", "A period is short if any task has a shortage", others + own
+        "Chance of being short (%)",
+        "A period is short if any task has a shortage",
+        others + own,
+        from_zero=True,
     )
     highest = max(layer.values.max() for layer in own)
     if highest > 0 and any(layer.values.max() > _SQUASHES_FROM * highest for layer in others):
-        return [together, Panel(f"{label}, close up (%)", "The same, without the alternatives", own)]
+        return [
+            together,
+            Panel(f"{label}, close up (%)", "The same, without the alternatives", own, from_zero=True),
+        ]
     return [together]
+
+
+def limit_title(limit: str) -> str:
+    """Names a limit in a planner's words, for a chart or a row of a table."""
+    return wording.opening(wording.in_plain_words(limit))
 
 
 def limits(rehearsed: Rehearsed) -> list[Panel]:
@@ -87,7 +98,6 @@ def limits(rehearsed: Rehearsed) -> list[Panel]:
         error = np.array([rehearsed.with_error(share).error for share in chance])
         layers = _chance("Chance of breaking it", RED, chance, error)
         layers += _target(rehearsed.limit_risk, len(chance))
-        title = wording.in_plain_words(limit)
         note = "Chance of breaking it (%)"
-        panels.append(Panel(title[0].upper() + title[1:], note, layers, concern=chance.max()))
+        panels.append(Panel(limit_title(limit), note, layers, concern=chance.max(), from_zero=True))
     return panels

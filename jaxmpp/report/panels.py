@@ -49,6 +49,7 @@ class Panel(NamedTuple):
     layers: list[Layer]
     bins: np.ndarray | None = None  # the edges of a histogram; otherwise the x axis is the periods
     concern: float = 0.0  # where not all panels fit, those with the highest are kept
+    from_zero: bool = False  # whether even a fan's y axis must start at zero
 
 
 def legend(panels: Sequence[Panel]) -> list[Layer]:

@@ -6,6 +6,8 @@ from jaxmpp.figures import estimates, rule_tables, wording
 from jaxmpp.figures.appraised import Appraised
 from jaxmpp.figures.grid import TextTable
 from jaxmpp.figures.rehearsed import Rehearsed
+from jaxmpp.figures.wording import KeyPoint
+from jaxmpp.grammar import counted
 from jaxmpp.report import fans, finance, panels
 from jaxmpp.report.blocks import (
     Beside,
@@ -41,7 +43,7 @@ def _cautions(lines: Iterable[str]) -> list[Block]:
 
 
 def _table(table: TextTable, caption: str = "") -> Table:
-    return Table([heading[:1].upper() + heading[1:] for heading in table.head], table.rows, caption=caption)
+    return Table(list(map(wording.opening, table.head)), table.rows, caption=caption)
 
 
 def _gallery(charts: list[panels.Panel], most: int, noun: str) -> list[Block]:
@@ -55,7 +57,7 @@ def _gallery(charts: list[panels.Panel], most: int, noun: str) -> list[Block]:
 def _key_figure(label: str, estimate: str, note: str) -> KeyFigure:
     """Makes a headline figure of an estimate, whose error goes in the small print."""
     value, _, error = estimate.partition(" ± ")
-    return KeyFigure(label, value, f"± {error}; {note}" if error else note)
+    return KeyFigure(label, value, f"± {error} {note}" if error else note)
 
 
 def _chance_figure(label: str, period: int, rehearsed: Rehearsed, cheapest: Rehearsed | None) -> KeyFigure:
@@ -78,7 +80,7 @@ def _key_figures(rehearsed: Rehearsed, appraised: Appraised | None = None) -> Ke
     price = appraised.price_of_risk if appraised else None
     if price is None or len(figures) < 2:  # a row has room for four
         chance = estimates.chance(rehearsed.details.chance_ever_short)
-        figures.append(_key_figure("Short at least once", chance, "in any period"))
+        figures.append(_key_figure("Short at least once", chance, "over all the periods"))
     if price is not None and rehearsed.risk is not None:
         label = f"Cost of aiming for {wording.share(rehearsed.risk)}"
         if estimates.is_above(price, 0):
@@ -86,7 +88,9 @@ def _key_figures(rehearsed: Rehearsed, appraised: Appraised | None = None) -> Ke
         else:
             figures.append(KeyFigure(label, "None seen", "it is not clearly dearer than the cheapest policy"))
     cost = estimates.money(problem, rehearsed.cost)
-    figures.append(_key_figure("Mean cost", cost, f"the middle 90% of futures cost {rehearsed.cost_range}"))
+    figures.append(
+        _key_figure("Mean cost", cost, f"in all; the middle 90% of futures cost {rehearsed.cost_range}")
+    )
     return KeyFigures(figures)
 
 
@@ -96,11 +100,11 @@ def _first_steps(rehearsed: Rehearsed) -> list[Block]:
 
 
 def _chance_short(
-    rehearsed: Rehearsed, label: str, alternatives: Mapping[str, Rehearsed], missed: Sequence[str]
+    rehearsed: Rehearsed, label: str, alternatives: Mapping[str, Rehearsed], missed: Sequence[Block]
 ) -> list[Block]:
     """Charts the chance of being short, says where it misses its target, and lists the tasks concerned."""
     blocks: list[Block] = [Charts(fans.chance_short(rehearsed, label, alternatives))]
-    blocks += _cautions(missed)
+    blocks += missed
     blocks.append(Paragraph(rehearsed.ever_short_line()))
     by_task = rehearsed.by_task()
     if by_task.rows:
@@ -109,18 +113,26 @@ def _chance_short(
 
 
 def _rule(rehearsed: Rehearsed) -> list[Block]:
-    """Shows the tables of a policy's next decisions, period by period."""
-    tables = rule_tables.rule_tables(rehearsed, _RULE_PERIODS)
-    if not tables:
-        return []
-    shown = rule_tables.most_telling(tables, _MOST_RULE_TABLES)
-    blocks: list[Block] = [Paragraph(rule_tables.HOW_TO_READ)]
-    blocks += [Paragraph(rule.title) for rule in shown if rule.table is None]
-    if grids := [_table(rule.table, rule.title)._replace(style="rule") for rule in shown if rule.table]:
-        blocks.append(Beside(grids))
-    if len(shown) < len(tables):
-        blocks.append(Paragraph(f"The {len(shown)} largest of {len(tables):,} decisions are shown.", "aside"))
+    """Shows the tables of a policy's next decisions, and lists those that need no table."""
+    rule = rule_tables.read_out(rehearsed, _RULE_PERIODS, _MOST_RULE_TABLES)
+    blocks: list[Block] = []
+    if rule.tables:
+        grids = [_table(table, title)._replace(style="rule") for title, table in rule.tables]
+        blocks += [Paragraph(rule_tables.HOW_TO_READ), Beside(grids)]
+    if rule.constants:
+        points = Points("In any case", [KeyPoint(decision) for decision in rule.constants])
+        blocks += [Paragraph(rule_tables.ALWAYS_THE_SAME), points]
+    if rule.left_out:
+        blocks.append(Paragraph(f"This leaves out {counted(rule.left_out, 'smaller decision')}.", "aside"))
     return blocks
+
+
+def _obstacles(appraised: Appraised) -> list[Block]:
+    points = [
+        KeyPoint(periods, wording.in_plain_words(reason))
+        for periods, reason in appraised.obstacle_points(_MOST_ROWS)
+    ]
+    return [Paragraph(appraised.obstacles_lead_in()), Points("Out of reach", points)] if points else []
 
 
 def _limits(rehearsed: Rehearsed) -> list[Block]:
@@ -128,7 +140,7 @@ def _limits(rehearsed: Rehearsed) -> list[Block]:
     blocks: list[Block] = []
     if rehearsed.broken:
         table = rehearsed.by_limit()
-        rows = [[wording.in_plain_words(limit), *figures] for limit, *figures in table.rows]
+        rows = [[fans.limit_title(limit), *figures] for limit, *figures in table.rows]
         blocks += _gallery(fans.limits(rehearsed), _MOST_LIMIT_CHARTS, "those most often broken")
         blocks += capped(_table(table._replace(rows=rows)), _MOST_ROWS, "limits")
     return blocks + _paragraphs([rehearsed.never_broken_line(full=True)])
@@ -158,7 +170,9 @@ def policy_sections(appraised: Appraised) -> list[Section]:
     policy = appraised.policy
     (label, _), *alternatives = appraised.ways.items()
     answer = _paragraphs([" ".join(appraised.chance_lines()), appraised.risk_line()])
-    chance_short = _chance_short(policy, label, dict(alternatives), appraised.missed_target_lines())
+    answer += _cautions([appraised.target_warning()])
+    missed = _obstacles(appraised) + _cautions(appraised.missed_target_lines())
+    chance_short = _chance_short(policy, label, dict(alternatives), missed)
     compared = [_table(appraised.alternatives()), *_paragraphs(appraised.alternative_lines())]
     candidates = [
         Section("At a glance", [*_cautions(appraised.cautions()), _key_figures(policy, appraised), *answer]),
@@ -173,7 +187,8 @@ def policy_sections(appraised: Appraised) -> list[Section]:
 def rehearsal_sections(rehearsed: Rehearsed) -> list[Section]:
     """Returns the sections that have something to say about a rehearsal, in order."""
     answer = Paragraph(" ".join(rehearsed.chance_lines()))
-    chance_short = _chance_short(rehearsed, "Chance of being short", {}, rehearsed.missed_target_lines())
+    missed = _cautions(rehearsed.missed_target_lines())
+    chance_short = _chance_short(rehearsed, "Chance of being short", {}, missed)
     candidates = [
         Section("At a glance", [*_cautions(rehearsed.setting.cautions), _key_figures(rehearsed), answer]),
         Section("The first decisions", _first_steps(rehearsed)),

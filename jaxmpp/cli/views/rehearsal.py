@@ -61,10 +61,18 @@ def _show_periods(table: TextTable, ways: Sequence[Rehearsed], full: bool) -> No
     )
 
 
-def _show_missed_targets(lines: Sequence[str], full: bool) -> None:
-    if lines:
-        terminal.heading("Where the target is missed")
-        common.listing(lines, len(lines), "line", full)
+def _show_missed_targets(lines: Sequence[str], full: bool, appraised: Appraised | None = None) -> None:
+    """Prints a policy's obstacles, and the `lines` on any other chance that is above its target."""
+    obstacles = len(appraised.appraisal.obstacles) if appraised else 0
+    if not (obstacles or lines):
+        return
+    terminal.heading("Where the target is missed")
+    if appraised and obstacles:
+        terminal.say(appraised.obstacles_lead_in())
+        points = appraised.obstacle_points(None if full else common.MOST_LISTED)
+        _say_each(point.as_text() for point in points)
+        common.more(obstacles - len(points), "obstacle")
+    common.listing(lines, len(lines), "limit", full)
 
 
 def _show_limits(rehearsed: Rehearsed, full: bool) -> None:
@@ -77,18 +85,22 @@ def _show_limits(rehearsed: Rehearsed, full: bool) -> None:
 
 def _show_rule(rehearsed: Rehearsed, full: bool) -> None:
     """Prints the tables of the decisions that matter most in the next few periods."""
-    tables = rule_tables.rule_tables(rehearsed, _RULE_PERIODS)
-    if not tables:
+    rule = rule_tables.read_out(rehearsed, _RULE_PERIODS, None if full else _MOST_RULE_TABLES)
+    if not (rule.tables or rule.constants):
         return
-    shown = tables if full else rule_tables.most_telling(tables, _MOST_RULE_TABLES)
     terminal.heading("The rule for the next periods")
-    terminal.say(rule_tables.HOW_TO_READ, "dim")
-    for rule in shown:
+    if rule.tables:
+        terminal.say(rule_tables.HOW_TO_READ, "dim")
+    for title, table in rule.tables:
         terminal.say()
-        terminal.say(f"{rule.title}:" if rule.table else rule.title)
-        if rule.table:
-            terminal.table(*rule.table)
-    common.more(len(tables) - len(shown), "table")
+        terminal.say(f"{title}:")
+        terminal.table(*table)
+    if rule.constants:
+        if rule.tables:
+            terminal.say()
+        terminal.say(rule_tables.ALWAYS_THE_SAME, "dim")
+        _say_each(f"{decision}." for decision in rule.constants)
+    common.more(rule.left_out, "decision")
 
 
 def _show_method(lines: Sequence[str]) -> None:
@@ -103,14 +115,15 @@ def show_policy(appraised: Appraised, full: bool) -> None:
     _show_first_steps(policy, full)
 
     terminal.heading("Risk and cost")
-    _say_each([*appraised.chance_lines(), appraised.risk_line()], "bold green")
+    _say_each([*appraised.chance_lines(), appraised.risk_line()], "bold")
+    _say_each([appraised.target_warning()], "bold red")
     terminal.say(policy.cost_line())
     _say_each(appraised.cautions(), "bold yellow")
     ways = [policy, appraised.cheapest] if appraised.cheapest else [policy]
     _show_periods(appraised.by_period(), ways, full)
     terminal.say(policy.ever_short_line())
     _show_limits(policy, full)
-    _show_missed_targets(appraised.missed_target_lines(), full)
+    _show_missed_targets(appraised.missed_target_lines(), full, appraised)
 
     terminal.heading("Against the alternatives")
     terminal.table(*appraised.alternatives())
