@@ -1,6 +1,5 @@
 """`Problem`: a workforce, its costs and limits, and the demand that it must cover."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -422,8 +421,9 @@ class Problem(eqx.Module):
 
     def _with(self, changes: Mapping[str, object]) -> Self:
         """Returns a copy with some fields replaced, and checks nothing."""
-        problem = copy.copy(self)
-        for field, value in changes.items():
+        # Equinox would take a `copy.copy` for a module that is still being built, and never let it be freed.
+        problem = object.__new__(type(self))
+        for field, value in {**vars(self), **changes}.items():
             object.__setattr__(problem, field, value)
         return problem
 

@@ -1,5 +1,7 @@
+import gc
 import subprocess
 import sys
+import weakref
 
 import jax
 import numpy as np
@@ -109,3 +111,11 @@ def test_an_array_of_labels_sets_the_periods_of_a_problem_without_demand():
     labels = np.array(["spring", "summer"])
     problem = jaxmpp.Problem(tasks=["desk"], workers={"clerk": {"tasks": ["desk"]}}, period_labels=labels)
     assert problem.period_labels == ("spring", "summer")
+
+
+def test_a_copy_of_a_problem_is_freed_with_its_arrays():
+    copy = paper().subset(np.zeros(3, int))
+    demand = weakref.ref(copy.demand)
+    del copy
+    gc.collect()
+    assert demand() is None
