@@ -7,6 +7,8 @@ import numpy as np
 import jaxmpp
 from jaxmpp import Problem
 
+PERSISTENCE = 0.7  # the share of a forecast's error that lasts into the next period
+
 
 def _wave(periods: int, length: int, depth: float, peaks: list[float]) -> np.ndarray:
     return 1 + depth * np.cos(2 * np.pi * (np.arange(periods)[:, None] - peaks) / length)
@@ -16,9 +18,10 @@ def _overtime(wage: float, share: float) -> dict:
     return {"wage": wage, "max_overtime": share, "overtime_cost": 1.5 * wage}
 
 
-def helpdesk() -> tuple[dict, np.ndarray, float]:
-    """Three languages over 39 weeks. Recruits pass through a classroom and a slow start."""
-    teams = {"english": 64, "german": 38, "french": 29}
+def helpdesk(languages: int = 3, weeks: int = 39) -> tuple[dict, np.ndarray, float]:
+    """Up to four languages, week by week. Recruits pass through a classroom and a slow start."""
+    teams = dict([("english", 64), ("german", 38), ("french", 29), ("spanish", 22)][:languages])
+    peaks = [20, 26, 14, 31][:languages]
     workers = {}
     training = {}
     for team, heads in teams.items():
@@ -46,7 +49,7 @@ def helpdesk() -> tuple[dict, np.ndarray, float]:
             "cost": 200,
             "max_start_share": 0.2,
         }
-    for team in ("german", "french"):
+    for team in list(teams)[1:]:
         skills = {team: 30, "english": 27}
         workers[f"bilingual {team}"] = {
             "tasks": skills,
@@ -66,7 +69,7 @@ def helpdesk() -> tuple[dict, np.ndarray, float]:
         "workers": workers,
         "training": training,
     }
-    return tables, 32 * np.array([*teams.values()]) * _wave(39, 52, 0.14, [20, 26, 14]), 0.1
+    return tables, 32 * np.array([*teams.values()]) * _wave(weeks, 52, 0.14, peaks), 0.1
 
 
 def depots() -> tuple[dict, np.ndarray, float]:
@@ -226,7 +229,7 @@ WORKFORCES: dict[str, Callable[[], tuple[dict, np.ndarray, float]]] = {
 def realistic(name: str, seed: int = 0, scenarios: int = 1, periods: int | None = None) -> Problem:
     tables, forecast, spread = WORKFORCES[name]()
     demand = jaxmpp.make_scenarios(
-        forecast=forecast[:periods], count=scenarios, spread=spread, persistence=0.7, seed=seed
+        forecast=forecast[:periods], count=scenarios, spread=spread, persistence=PERSISTENCE, seed=seed
     )
     demand[:, 0] = forecast[0]  # the present is known
     return Problem(**tables, demand=np.rint(demand))
