@@ -1,6 +1,6 @@
 """A trained policy against planning again each period: its cost, its speed, and a rehearsal's memory.
 
-python bench/policies.py cost [--trades NAME...] [--futures 200] [--hedges 350]
+python bench/policies.py cost [--trades NAME...] [--futures 200] [--hedges 260] [--commit 1]
 python bench/policies.py speed [--futures 1000] [--timed 100]
 python bench/policies.py memory [--futures 10000 100000 1000000] [--trade NAME]
 """
@@ -37,12 +37,12 @@ MONTHLY_YEAR = "monthly care homes"
 class Recipe(NamedTuple):
     make: Callable[[], tuple[dict, np.ndarray, float]]
     periods: int
-    horizon: int  # that a rolling hedge looks ahead: long enough for a recruit to be trained and to pay off
+    horizon: int  # that a rolling hedge looks ahead: to the end, or as far as is affordable
 
 
 RECIPES = {
-    "vet practice": Recipe(workforces.vet_practice, periods=24, horizon=12),
-    "permits": Recipe(workforces.permits, periods=24, horizon=12),
+    "vet practice": Recipe(workforces.vet_practice, periods=24, horizon=23),
+    "permits": Recipe(workforces.permits, periods=24, horizon=23),
     "bookings": Recipe(workforces.bookings, periods=48, horizon=24),
     WEEKLY_YEAR: Recipe(partial(workforces.helpdesk, languages=4, weeks=52), periods=52, horizon=24),
     MONTHLY_YEAR: Recipe(workforces.care_homes, periods=12, horizon=11),
@@ -251,7 +251,7 @@ def main() -> None:
         "--trades", nargs="+", choices=RECIPES, default=["vet practice", "permits", WEEKLY_YEAR]
     )
     options.add_argument("--futures", type=int, default=200)
-    options.add_argument("--hedges", type=int, default=350, help="about how many rolling hedges a trade gets")
+    options.add_argument("--hedges", type=int, default=260, help="about how many rolling hedges a trade gets")
     options.add_argument("--commit", type=int, default=1, help="the periods that each rolling hedge commits")
     options = command(speed)
     options.add_argument("--futures", type=int, default=1000)
