@@ -218,10 +218,9 @@ class Policy(eqx.Module):
             memory = rule.remembered(earlier, memory, history[..., earlier, :])
         people, stages, position, today, memory = map(by_future, (*present, history[..., -1, :], memory))
         state = State(people, stages)
-        series = {leaf: table[period] for leaf, table in world.numbers_in_force(problem).items()}
         return _Asked(
             batch=batch,
-            moment=world.moment_of(problem, series, futures),
+            moment=world.moment_at(problem, period, futures),
             state=state,
             wanted=rule.wanted(problem, period, Observation(state, position, today, memory)),
         )

@@ -1,9 +1,10 @@
 """Keeps the chance of breaking each limit at its target, by an augmented Lagrangian.
 
-Each limit has a price in each period, which training pays for every person's worth by which the limit is
-passed. That term is smooth and convex, but the constraint is on the chance of passing the limit at all. So
-the multipliers move by how often the limit is really broken. They move by a factor, as in the exponential
-method of multipliers, because the right prices differ by orders of magnitude.
+The constraint is on the chance of passing a limit at all, which has no useful derivative. So each limit has a
+price in each period, which training pays on the logarithm of the amount by which the limit is passed. That
+weighs near misses most, as the chance does, and yet never gives a bad future up. The multipliers move by how
+often the limit is really broken. They move by a factor, as in the exponential method of multipliers, because
+the right prices differ by orders of magnitude.
 
 The prices only steer. They are in no cost that is reported.
 """
@@ -75,7 +76,8 @@ def penalty(
     """Returns what each future pays, in wages, for the limits that it passes."""
     price = jnp.exp(multipliers.log_price + STEERING.penalty * multipliers.miss)
     price = jnp.where(is_steered(price.shape[-1], goal), price, 0)
-    return -(price * smooth_min(-excess, STEERING.corner)).sum((1, 2))
+    passed_by = -smooth_min(-excess, STEERING.corner)
+    return (price * STEERING.reach * jnp.log1p(passed_by / STEERING.reach)).sum((1, 2))
 
 
 def chance_broken(excess: Float[Values, "future period limit"]) -> Float[Values, "period limit"]:
@@ -106,6 +108,14 @@ def updated(
     log_price = multipliers.log_price + jnp.where(is_held, 0, pace * STEERING.rate * miss)
     log_price = jnp.clip(log_price, jnp.log(STEERING.least_price), _most_log_price(goal))
     return Multipliers(log_price=log_price, miss=lately)
+
+
+def fine(chance: Float[np.ndarray, "period limit"], goal: Goal) -> float:
+    """Returns, in wages, a charge for chances that are clearly too high. It outweighs what they could save."""
+    too_high = np.maximum(chance - STEERING.forgiven_share * goal.risk, 0) * is_steered(
+        chance.shape[-1], goal
+    )
+    return float(np.exp(_most_log_price(goal)) * too_high.sum())
 
 
 def beyond_reach(multipliers: Multipliers, goal: Goal) -> Bool[np.ndarray, " period"]:

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 from jaxmpp.model import Plan, Problem, simulate
 from jaxmpp.model.arrays import Tree, route
 from jaxmpp.model.derived import anonymous
+from jaxmpp.model.dynamics import State
 from jaxmpp.model.problem import varied
 from jaxmpp.model.units import money_unit
 from jaxmpp.model.variation import with_first_numbers
@@ -19,11 +20,12 @@ from jaxmpp.solvers import compiling
 from jaxmpp.solvers.options import Options
 from jaxmpp.solvers.policy import steering
 from jaxmpp.solvers.policy.descent import ADAM, Batch, Learner, Score, Setting, take_steps
-from jaxmpp.solvers.policy.limits import classes_of, count_controls
+from jaxmpp.solvers.policy.limits import classes_of, count_controls, within_limits
 from jaxmpp.solvers.policy.luck import TRAINING_STREAM, random_luck
-from jaxmpp.solvers.policy.rule import Rule, Weights
+from jaxmpp.solvers.policy.rule import Observation, Rule, Weights, opening_position
 from jaxmpp.solvers.policy.steering import Goal
 from jaxmpp.solvers.policy.tuning import TRAINING
+from jaxmpp.solvers.policy.world import moment_at
 
 # It is called with the steps that are done and their total.
 Progress = Callable[[int, int], None]
@@ -77,6 +79,24 @@ def least_classes_to_try(problem: Problem, rule: Rule) -> list[Float[np.ndarray,
     return list(np.unique([np.clip(np.rint(quantity), least, size) for quantity in quantities], axis=0))
 
 
+def _doubts_today(problem: Problem, rule: Rule) -> list[Float[np.ndarray, "period output"]]:
+    """Lists the small shifts of the base that each change one decision of period 0."""
+    problem = with_first_numbers(problem)
+    controls = count_controls(problem.layout)
+    # The first row is the rule as it is, and each other row has one control moved up or down.
+    moves = TRAINING.doubt * np.concatenate([np.zeros((1, controls)), np.eye(controls), -np.eye(controls)])
+    state = State(np.tile(problem.initial, (len(moves), 1)), np.tile(problem.in_progress, (len(moves), 1)))
+    zeros = np.zeros((len(moves), len(problem.tasks)))
+    seen = Observation(state, opening_position(problem) + zeros, rule.usual_demand[0] + zeros, memory=zeros)
+    wanted = rule.wanted(problem, 0, seen)[:, :controls] + moves
+    decisions = within_limits(moment_at(problem, 0, len(moves)), state, wanted, rule.least_class)
+    shifts = []
+    for move in moves[(decisions != decisions[0]).any(1)]:
+        shifts.append(np.zeros_like(rule.weights.base))
+        shifts[-1][0, :controls] = move / rule.step[:controls]
+    return shifts
+
+
 class _Trainer:
     """Holds what the steps of one training share."""
 
@@ -117,10 +137,13 @@ class _Trainer:
         multipliers = steering.first_multipliers(self._problem.periods, _count_limits(self._problem))
         return Learner(weights, ADAM.init(weights), multipliers)
 
+    def _run(self, learner: Learner, batches: Batch) -> tuple[Learner, Score]:
+        arguments = _converted((self.setting, learner, batches), np.float32)
+        return jax.device_get(compiling.run(take_steps, arguments, _XLA_OPTIONS))
+
     def call(self, learner: Learner, call: int, shares_done: np.ndarray) -> tuple[Learner, Score]:
         """Takes a step for each of the shares. The number of the call decides which futures it meets."""
-        arguments = _converted((self.setting, learner, self._batches(call, shares_done)), np.float32)
-        return jax.device_get(compiling.run(take_steps, arguments, _XLA_OPTIONS))
+        return self._run(learner, self._batches(call, shares_done))
 
     def use_least_class(self, least_class: np.ndarray) -> None:
         self.setting = self.setting._replace(rule=replace(self.setting.rule, least_class=least_class))
@@ -138,6 +161,32 @@ class _Trainer:
             return float((score.cost + score.penalty).mean())
 
         self.use_least_class(min(choices, key=cost_with) if len(choices) > 1 else choices[0])
+
+    def settle_today(self, learner: Learner, call: int, options: Options) -> Learner:
+        """Tries each doubtful decision of period 0 both ways, on the same futures, and keeps the better.
+
+        All futures share these decisions. If the best value is a fraction, straight-through derivatives leave
+        it swinging about the point where it rounds, and on either side by chance.
+        """
+        batches = self._batches(call, np.ones(TRAINING.steps_per_call))
+        batches = batches._replace(pace=0 * batches.pace)
+
+        def cost_of(trial: Learner) -> float:
+            _, score = self._run(trial, batches)
+            return float(score.cost.mean()) + steering.fine(score.chance_broken.mean(0), self.setting.goal)
+
+        rule = replace(self.setting.rule, weights=learner.weights)
+        shifts = _doubts_today(self._problem, rule)[: TRAINING.most_doubts]
+        least_cost = cost_of(learner) if shifts and options.seconds_left else 0
+        for shift in shifts:
+            if not options.seconds_left:
+                break
+            trial = learner._replace(weights=learner.weights._replace(base=learner.weights.base + shift))
+            cost = cost_of(trial)
+            if cost < least_cost:
+                learner = trial
+                least_cost = cost
+        return learner
 
 
 # The matrices are so small that handing their products to other threads takes longer than the products do.
@@ -180,6 +229,8 @@ def train(
             call += 1
             if progress:
                 progress(call * TRAINING.steps_per_call, calls * TRAINING.steps_per_call)
+        if has_feedback:
+            learner = trainer.settle_today(learner, call, options)
     return Trained(
         rule=replace(trainer.setting.rule, weights=_converted(learner.weights, np.float64)),
         steps=call * TRAINING.steps_per_call,

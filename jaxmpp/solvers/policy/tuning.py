@@ -105,6 +105,11 @@ class SteeringTuning:
     near_cap: float = 0.5
     # The corner at a limit is rounded over this many people on each side. Untested: the value.
     corner: float = 0.25
+    # An excess is priced in full up to about this many people, and ever less beyond. On one team with a 5%
+    # risk, pricing all of it in full cost 0.1% to 0.3% more.
+    reach: float = 0.5
+    # When today's decisions are settled, a chance is fined above this share of the risk. Less would be noise.
+    forgiven_share: float = 1.1
     # A limit is broken if it is passed by this many people's worth, which is above the errors of float32.
     tolerance: float = 1e-3
 
@@ -143,6 +148,10 @@ class TrainingTuning:
     costs_of_earliness: tuple[float, ...] = (4, 1 / 4, 1 / 64)
     # Each is trained for this many calls, and judged by the last. Untested: the value.
     trial_calls: int = 3
+    # At the end, a decision of today is tried both ways if a change of this many people would round it the
+    # other way. At most `most_doubts` are. Untested: the values.
+    doubt: float = 0.25
+    most_doubts: int = 8
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ class _Record(NamedTuple):
     work: Work | None
 
 
-def numbers_in_force(problem: Problem) -> dict[str, Values]:
+def _numbers_in_force(problem: Problem) -> dict[str, Values]:
     """Returns the problem's series, changed so that one period's row says all that holds in that period."""
     xp = namespace(problem)
     series = series_of(problem)
@@ -64,12 +64,18 @@ def numbers_in_force(problem: Problem) -> dict[str, Values]:
     return series
 
 
-def moment_of(problem: Problem, series: dict[str, Values], futures: int) -> Problem:
+def _moment_of(problem: Problem, series: dict[str, Values], futures: int) -> Problem:
     """Returns the problem with one period's row of each series, repeated for each future."""
     xp = namespace(series)
     return problem._with(
         {leaf: xp.broadcast_to(row, (futures, row.shape[-1])) for leaf, row in series.items()}
     )
+
+
+def moment_at(problem: Problem, period: int, futures: int) -> Problem:
+    """Returns the moment of one period, for a problem whose numbers do not differ by scenario."""
+    series = {leaf: table[period] for leaf, table in _numbers_in_force(problem).items()}
+    return _moment_of(problem, series, futures)
 
 
 def _share_all_periods(problem: Problem, situations: Situation, ways: Ways) -> Work:
@@ -84,7 +90,7 @@ def _share_all_periods(problem: Problem, situations: Situation, ways: Ways) -> W
     def periods_first(series: Values) -> Values:
         return series[:, None] if series.ndim == 2 else xp.moveaxis(series, 1, 0)
 
-    series = {leaf: as_rows(periods_first(table)) for leaf, table in numbers_in_force(problem).items()}
+    series = {leaf: as_rows(periods_first(table)) for leaf, table in _numbers_in_force(problem).items()}
     work = ways.share(problem._with(series), jax.tree.map(as_rows, situations))
     return jax.tree.map(lambda rows: rows.reshape(periods, futures, rows.shape[-1]), work)
 
@@ -101,7 +107,7 @@ def live(
     controls = count_controls(problem.layout)
 
     def one_period(carried: _Carried, period: _Period) -> tuple[_Carried, _Record]:
-        moment = moment_of(problem, period.series, futures)
+        moment = _moment_of(problem, period.series, futures)
         state, position, memory = carried
         wanted = rule.wanted(problem, period.number, Observation(state, position, period.demand, memory))
         decided = as_moves(problem.layout, ways.decide(moment, state, wanted[:, :controls]))
@@ -125,7 +131,7 @@ def live(
     )
     periods = _Period(
         number=np.arange(problem.periods, dtype=np.int32),
-        series={leaf: xp.moveaxis(table, -2, 0) for leaf, table in numbers_in_force(problem).items()},
+        series={leaf: xp.moveaxis(table, -2, 0) for leaf, table in _numbers_in_force(problem).items()},
         demand=xp.moveaxis(demand, 1, 0),
         luck=luck,
     )
