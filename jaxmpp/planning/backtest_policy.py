@@ -114,7 +114,6 @@ def _carried_on(policy: Policy, outlook: Problem, decisions: _Controls) -> Carri
         position=opening_position(outlook)[None],
         stock_level=stock_level,
     )
-    numbers = {leaf: table[0] for leaf, table in world.numbers_in_force(outlook).items()}
-    moment = world.moment_of(policy.problem, numbers, futures=1)
+    moment = world.moment_at(outlook.subset(slice(1)), period=0, futures=1)
     work = ExactSteps(policy.problem, policy._rule.least_class).share(moment, situation)
     return {f"initial_{kind}": getattr(work, kind)[0] for kind in opening}

@@ -98,7 +98,7 @@ def position_of(stock: Values | None, backlog: Values | None, zeros: Values) -> 
 
 
 class _Scales(NamedTuple):
-    """A difference that is worth reacting to. Each is measured against the team or task that it belongs to."""
+    """A difference that is worth reacting to, measured against the team or task that it belongs to."""
 
     amount: Float[np.ndarray, " amount"]
     control: Float[np.ndarray, " control"]

@@ -97,7 +97,7 @@ def updated(
     pace: Array,
     is_ending: Array,
 ) -> Multipliers:
-    """Moves the multipliers by the chances seen in a batch of this many futures. `pace` is 1 at full speed."""
+    """Moves the multipliers by the chances seen in a batch of futures. `pace` is 1 at full speed."""
     target = STEERING.aim_share * goal.risk
     # One bad future in a batch is many times a small target, so the cap is never below a few of them.
     most_miss = STEERING.most_miss * jnp.maximum(1, 1 / (futures * target))
@@ -111,11 +111,10 @@ def updated(
 
 
 def fine(chance: Float[np.ndarray, "period limit"], goal: Goal) -> float:
-    """Returns, in wages, a charge for chances that are clearly too high. It outweighs what they could save."""
-    too_high = np.maximum(chance - STEERING.forgiven_share * goal.risk, 0) * is_steered(
-        chance.shape[-1], goal
-    )
-    return float(np.exp(_most_log_price(goal)) * too_high.sum())
+    """Returns, in wages, a charge for chances that are clearly too high. It outweighs what they save."""
+    too_high = np.maximum(chance - STEERING.forgiven_share * goal.risk, 0)
+    steered = too_high[:, is_steered(chance.shape[-1], goal)]
+    return float(np.exp(_most_log_price(goal)) * steered.sum())
 
 
 def beyond_reach(multipliers: Multipliers, goal: Goal) -> Bool[np.ndarray, " period"]:
