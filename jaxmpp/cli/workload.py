@@ -1,8 +1,9 @@
 """The command that turns contacts into paid hours, and shows its arithmetic."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from typer.models import OptionInfo
@@ -10,6 +11,7 @@ from typer.models import OptionInfo
 from jaxmpp.cli import delivery, terminal
 from jaxmpp.cli.options import flag, flag_name
 from jaxmpp.demand.table_options import TableOptions
+from jaxmpp.errors import InputError
 from jaxmpp.files.atomic import check_target
 
 if TYPE_CHECKING:
@@ -63,13 +65,23 @@ def workload(
             "An interval's length, for --count-rows or if the periods do not show it.",
         ),
     ] = None,
+    profile: Annotated[
+        Path | None,
+        flag("--profile", "TABLE", "Spread each day, week or month over intervals as in this history."),
+    ] = None,
+    profile_option: Annotated[
+        list[str] | None,
+        flag("--profile-option", "NAME=VALUE", "A table option for the profile: sheet=Calls. Repeatable."),
+    ] = None,
     table: TableOptions,
 ) -> None:
     """Turn contacts into the paid hours that they need, as a demand table."""
     from jaxmpp.demand import by_task, ensemble
-    from jaxmpp.demand.workload import from_table
+    from jaxmpp.demand.workload import from_profile, from_table
 
-    check_target(out, ensemble.SUFFIXES, [source])
+    check_target(out, ensemble.SUFFIXES, [source, profile] if profile else [source])
+    if profile_option and not profile:
+        raise InputError("--profile-option: is for reading a profile; add --profile TABLE.")
     texts = {
         "handle_time": handle_time,
         "target": target,
@@ -79,11 +91,32 @@ def workload(
         "shrinkage": shrinkage,
     }
     given = {name: by_task.parse(flag_name(name), values) for name, values in texts.items()}
-    hours, contacts, service, working = from_table(source, given, interval, table.given())
+    if profile:
+        options = _table_options(profile_option or [])
+        worked_out = from_profile(source, given, interval, table.given(), profile, options)
+    else:
+        worked_out = from_table(source, given, interval, table.given())
+    hours, contacts, service, working = worked_out
     ensemble.write_demand(hours, out)
     _show_busiest_intervals(contacts, service, working)
     _show_total(hours)
     delivery.say_written(out)
+
+
+def _table_options(texts: list[str]) -> dict[str, object]:
+    """Reads each NAME=VALUE as a table option. One that takes no value, such as count_rows, needs none."""
+    defaults = asdict(TableOptions())
+    options: dict[str, Any] = {}
+    for text in texts:
+        name, _, value = map(str.strip, text.partition("="))
+        name = name.lstrip("-").replace("-", "_")
+        if defaults.get(name) == ():
+            options.setdefault(name, []).append(value)
+        elif defaults.get(name) is False:
+            options[name] = {"": True, "true": True, "false": False}.get(value, value)
+        else:
+            options[name] = int(value) if name == "header_row" and value.isdecimal() else value
+    return options
 
 
 def _show_total(hours: "DemandTable") -> None:

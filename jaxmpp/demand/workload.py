@@ -10,8 +10,10 @@ from jaxtyping import Float
 from jaxmpp.demand import erlang
 from jaxmpp.demand.by_task import AllowedRange, NumberByTask, by_task
 from jaxmpp.demand.demand_table import DemandTable
+from jaxmpp.demand.profile import Profile, profile_of
 from jaxmpp.demand.reading import is_table, name_of, read_contacts
 from jaxmpp.demand.rolling import roll_up_intervals
+from jaxmpp.demand.spreading import Spread, spread_of
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.demand.tables.logs import DAY, HOUR
 from jaxmpp.demand.tables.window import window_in_days, windowed
@@ -23,6 +25,8 @@ LONGEST_INTERVAL = HOUR
 _USUAL_TARGET = 0.8
 # Rounding error must not turn exactly 10 agents into 11.
 _ROUNDING_ERROR = 1e-9
+# How many intervals of spread contacts are staffed at once. It bounds the memory. Untested: the exact size.
+_INTERVALS_AT_ONCE = 2_000_000
 
 _SECONDS = AllowedRange("a number of seconds above 0")
 _SECONDS_OR_ZERO = AllowedRange("a number of seconds, 0 or more", least=0)
@@ -103,13 +107,13 @@ def _work_out(contacts: PerInterval, interval: float | None, service: ServiceGoa
     if interval is None:
         raise InputError(
             "a service level needs the length of an interval, which the periods do not show; give it in "
-            "seconds with `interval` (--interval)."
+            "seconds with `interval` (--interval). For whole days or longer, give `profile` (--profile)."
         )
     if interval > LONGEST_INTERVAL:
         raise InputError(
             f"a service level means nothing on intervals of {interval / HOUR:,.4g} hours, since it ignores "
-            "their peaks; give contacts by the hour or less, or leave out `within` and `target` and use "
-            "`occupancy`."
+            "their peaks; give contacts by the hour or less, or a history of such intervals as `profile` "
+            "(--profile), or leave out `within` and `target` and use `occupancy`."
         )
     load = contacts * service.handle_time / interval
     needed_by_task = [
@@ -199,6 +203,87 @@ def from_table(
     return hours, contacts, service, working
 
 
+def _read_profile(
+    source: object, options: TableOptions, interval: float | None, tasks: Sequence[str]
+) -> Profile:
+    if not is_table(source):
+        raise InputError("profile: expected a table's path, a frame or a dictionary of columns.")
+    if options.per:
+        raise InputError("profile: its intervals are not summed; leave `per` out of its options.")
+    try:
+        history = _read_intervals(source, options, interval)
+    except InputError as error:
+        if "table option" not in str(error):
+            raise
+        raise InputError(
+            f"{error} For a profile, give such an option as --profile-option NAME=VALUE."
+        ) from None
+    with naming(name_of(source)):
+        seconds = _interval_of_table(interval, history)
+        if seconds is None or seconds > LONGEST_INTERVAL:
+            raise InputError(
+                "a profile needs contacts by intervals of an hour or less, each labelled with its date and "
+                f"time; this table has {history.summary()}."
+            )
+        return profile_of(history, seconds, tasks)
+
+
+def _busiest_intervals(contacts: DemandTable, spread: Spread, profile: Profile) -> DemandTable:
+    """Makes a table with a period for each task, which holds only that task's busiest interval."""
+    peaks = spread.contacts(contacts.demand.max(0, keepdims=True))[0]
+    labels = []
+    for task in range(len(contacts.tasks)):
+        day, slot = divmod(int(peaks[..., task].argmax()), len(profile.slots))
+        period = spread.period[day]
+        label = contacts.period_labels[period] if contacts.period_labels else f"period {period}"
+        label = f"{profile.moment(spread.kind_of_day[day], slot)} in {label}"
+        if contacts.scenario_names:
+            label += f", scenario {contacts.scenario_names[contacts.demand[:, period, task].argmax()]}"
+        labels.append(label)
+    return DemandTable(np.diag(peaks.max(axis=(0, 1)))[None], contacts.tasks, tuple(labels))
+
+
+def from_profile(
+    source: object,
+    given: GivenService,
+    interval: float | None,
+    table_options: Mapping[str, object],
+    profile_source: object,
+    profile_options: Mapping[str, object],
+) -> tuple[DemandTable, DemandTable, ServiceGoals, Working]:
+    """Does what `from_table` does, for contacts by the day or longer, which a profile spreads over intervals.
+
+    The contacts and the working that it returns are only those of each task's busiest interval.
+    """
+    if given["within"] is None:
+        raise InputError("profile: belongs to a service level; give `within` (--within SECONDS) too.")
+    options = TableOptions.of(table_options)
+    # Only the profile has intervals, so only its rows can be counted into them.
+    inherited = {"count_rows": options.count_rows, "date_order": options.date_order}
+    options = replace(options, count_rows=False)
+    contacts = _read_intervals(source, options, None)
+    service = ServiceGoals.of(contacts.tasks, given)
+    with naming("profile"):
+        history_options = TableOptions.of(inherited | dict(profile_options))
+    profile = _read_profile(profile_source, history_options, interval, contacts.tasks)
+
+    with naming(name_of(source)):
+        spread = spread_of(contacts, profile, options)
+        batch_size = max(1, _INTERVALS_AT_ONCE // spread.shares.size)
+        batches = np.split(contacts.demand, range(batch_size, len(contacts.demand), batch_size))
+        paid = [
+            spread.summed(_work_out(spread.contacts(batch), profile.interval, service).hours)
+            for batch in batches
+        ]
+        hours = replace(contacts, demand=np.concatenate(paid), bounds={})
+        if options.per and contacts.calendar and contacts.calendar.starts:
+            hours = roll_up_intervals(hours, options, notice)
+        if options.per:
+            hours = windowed(hours, options)
+    busiest = _busiest_intervals(contacts, spread, profile)
+    return hours, busiest, service, _work_out(busiest.demand, profile.interval, service)
+
+
 def _from_array(contacts: object, given: GivenService, interval: float | None) -> np.ndarray:
     """Works out the hours for an array of contacts. One with fewer than two axes is a single task's."""
     try:
@@ -224,6 +309,8 @@ def workload(
     occupancy: NumberByTask | None = None,
     shrinkage: NumberByTask | None = None,
     interval: float | None = None,
+    profile: object = None,
+    profile_options: Mapping[str, object] | None = None,
     **table_options: object,
 ) -> Any:
     """Works out the paid hours that the contacts (calls, chats or cases) in each interval need.
@@ -251,7 +338,11 @@ def workload(
         shrinkage: The share of paid time in which agents are not available. The default is 0.
         interval: The length of an interval in seconds. A service level needs it, unless a table's periods
             show it. With `count_rows=True` each row of the table is one contact, and the rows are counted
-            into intervals of this length.
+            into intervals of this length. With a `profile`, both describe the profile.
+        profile: A table with a history of contacts by interval. With it, `contacts` is a table by day, week
+            or month, and each period's contacts are spread over its intervals as the history's are over the
+            weekdays and the times of day. It needs `within`.
+        profile_options: The table options for reading `profile`, such as `{"sheet": "History"}`.
         **table_options: How to read a table, as for `load`. With `per`, the hours are summed by that unit.
 
     Returns:
@@ -260,7 +351,8 @@ def workload(
 
     Raises:
         InputError: If the table cannot be read, a number is out of range, or table options come with an
-            array; or if a service level is asked for on intervals of unknown length or of over an hour.
+            array; or if a service level is asked for on intervals of unknown length or of over an hour,
+            without a `profile`.
     """
     given = {
         "handle_time": handle_time,
@@ -270,6 +362,15 @@ def workload(
         "occupancy": occupancy,
         "shrinkage": shrinkage,
     }
+    if profile is not None:
+        if not is_table(contacts):
+            raise InputError(
+                "profile: needs the periods of the contacts, but they are an array; give a table."
+            )
+        hours, *_ = from_profile(contacts, given, interval, table_options, profile, profile_options or {})
+        return hours.columns()
+    if profile_options:
+        raise InputError("profile_options: is for reading a profile; give `profile` too.")
     if is_table(contacts):
         hours, *_ = from_table(contacts, given, interval, table_options)
         return hours.columns()
