@@ -54,6 +54,14 @@ def listening(say: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
+def quietly() -> Iterator[None]:
+    """Drops the notices and announcements of a block, for a trial of which the user is told nothing."""
+    with warnings.catch_warnings(), listening(lambda _: None):
+        warnings.simplefilter("ignore", InputNotice)
+        yield
+
+
+@contextmanager
 def naming(source: object) -> Iterator[None]:
     """Puts the name of a file or a key before every notice and `InputError` that arises in the block.
 

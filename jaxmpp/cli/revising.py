@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Collection
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -27,8 +27,11 @@ from jaxmpp.cli.options import (
 )
 from jaxmpp.cli.staff import StaffFlags
 from jaxmpp.demand.table_options import TableOptions
-from jaxmpp.errors import InputError, naming
+from jaxmpp.errors import InputError, naming, quietly
 from jaxmpp.files.atomic import check_new, check_target
+
+if TYPE_CHECKING:
+    from jaxmpp.io.results.stored import Stored
 
 
 class _Alternative(NamedTuple):
@@ -128,30 +131,33 @@ def advance(
     scenario: Annotated[
         str | None, flag("--scenario", "NAME", "The scenario whose decisions were carried out.")
     ] = None,
+    actual: Annotated[
+        list[str] | None,
+        flag("--actual", "TYPE=N", "The people who are really in post, or on a course. Repeatable."),
+    ] = None,
     staff: StaffFlags,
     what_if: WhatIf,
     table: TableOptions,
 ) -> None:
     """Write the same problem from a later period on, after a result's decisions. Nothing is overwritten."""
-    from jaxmpp.cli.views.plan import show_opening
+    from jaxmpp.cli.solved_with import SolvedWith
+    from jaxmpp.cli.views import opening as opening_view
     from jaxmpp.demand.reading import read_demand
     from jaxmpp.io import advancing
-    from jaxmpp.io.opening import opening_after, with_staff
-    from jaxmpp.io.results.saving import read_result
+    from jaxmpp.io.opening import opening_after, with_actual, with_staff
     from jaxmpp.io.roster import read_roster
 
     check_new(out, (advancing.PROBLEM, advancing.TABLE))
     staff_list = staff.staff_list(table.date_order)
-    # The table options describe the new forecast if there is one, and otherwise the table that was solved.
-    old_table = TableOptions() if demand else table
-    loaded = loading.load(problem_file, made_for, old_table, what_if, demand_flag="--made-for", weighted=True)
+    solved_with = SolvedWith(problem_file, result_file, made_for, demand, table, what_if)
+    loaded = solved_with.load_problem()
     problem = loaded.problem
     if not 1 <= periods < problem.periods:
         raise InputError(
             f"--periods: give 1 to {problem.periods - 1}, the periods that the plan has; not {periods}."
         )
 
-    stored = read_result(result_file, problem, what_if.variant)
+    stored = solved_with.load_result(problem, periods)
     chosen = None if scenario is None else scenario_index(stored.names, scenario)
     with naming(result_file):
         planned = opening_after(problem, stored, periods, chosen)
@@ -160,19 +166,35 @@ def advance(
         staff_file, roster_options = staff_list
         roster = read_roster(staff_file, roster_options)
         with naming(staff_file):
-            opening = with_staff(planned, problem, roster)
+            opening = with_staff(opening, problem, roster)
+    with naming("--actual"):
+        opening = with_actual(opening, problem, actual or [])
 
     forecast = read_demand(demand, problem.tasks, **table.given()) if demand else None
     next_problem = advancing.write_next(problem_file, loaded, opening, periods, forecast, table.given(), out)
-    show_opening(problem, next_problem, planned.headcount if staff_list else None)
+    opening_view.show(problem, next_problem, planned if staff_list or actual else None)
     next_file = out / advancing.PROBLEM
     terminal.say(f"Wrote {next_file}")
     terminal.say(f"Wrote {out / advancing.TABLE}")
-    terminal.say(f"Check the figures, then run: {_next_command(next_problem, next_file, result_file)}")
+    command = ["jaxmpp", "hedge" if len(next_problem.demand) > 1 else "solve", str(next_file)]
+    if len(next_problem.demand) == 1 and _can_keep_close(next_problem, result_file, stored):
+        command += ["--keep-close", str(result_file)]
+    terminal.say(f"Check the figures, then run: {shlex.join(command)}")
 
 
-def _next_command(next_problem: "jaxmpp.Problem", next_file: Path, result_file: Path) -> str:
-    """Returns the command line that plans the advanced problem."""
-    if len(next_problem.demand) == 1:
-        return shlex.join(["jaxmpp", "solve", str(next_file), "--keep-close", str(result_file)])
-    return shlex.join(["jaxmpp", "hedge", str(next_file)])
+def _can_keep_close(next_problem: "jaxmpp.Problem", result_file: Path, followed: "Stored") -> bool:
+    """Tells whether --keep-close would find decisions to keep, and those of the plan that was followed."""
+    import numpy as np
+
+    from jaxmpp.io.results.saving import read_earlier
+    from jaxmpp.planning.keeping_close import earlier_decisions
+    from jaxmpp.results.outcomes import scenarios_of
+
+    try:
+        with quietly():
+            earlier = read_earlier(result_file, next_problem)
+            earlier_decisions(next_problem, earlier)
+    except InputError:
+        return False
+    # Of a comparison it would read the base, which need not be the variant that was followed.
+    return np.array_equal(scenarios_of(earlier).cost, followed.cost, equal_nan=True)

@@ -5,7 +5,6 @@ import logging
 import os
 import tempfile
 import tomllib
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from tomlkit.items import Item
 from jaxmpp.calendars.placing import place_among, starts_of
 from jaxmpp.demand.demand_table import DemandTable
 from jaxmpp.demand.ensemble import write_csv
-from jaxmpp.errors import InputError, InputNotice, announce, listening, notice
+from jaxmpp.errors import InputError, announce, notice, quietly
 from jaxmpp.files.atomic import create_all
 from jaxmpp.io import variants
 from jaxmpp.io.opening import Opening
@@ -232,8 +231,7 @@ def _repoint_variant_tables(keys: Keys, source: Path, folder: Path) -> None:
 
 def _loaded_quietly(folder: Path, variant: str | None = None) -> Problem:
     """Loads the new files as a trial, of which the user is told nothing."""
-    with warnings.catch_warnings(), listening(lambda _: None):
-        warnings.simplefilter("ignore", InputNotice)
+    with quietly():
         return read_problem(folder / PROBLEM, None, {}, variant=variant, log_level=logging.DEBUG).problem
 
 

@@ -1,17 +1,19 @@
-"""Works out who is there and what work is waiting when a later plan begins, from a result or a staff list."""
+"""Works out who is there and what work is waiting when a later plan begins, as planned or as it really is."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxmpp.errors import InputError, notice, suggest
 from jaxmpp.files.text import fold
+from jaxmpp.grammar import counted
 from jaxmpp.io.results.stored import Stored
 from jaxmpp.io.roster import Roster
 from jaxmpp.io.roster.wording import listed, quoted
-from jaxmpp.model import Problem, simulate
+from jaxmpp.model import Problem, Trajectory, simulate
+from jaxmpp.model.keys import MAX_NUMBER
 from jaxmpp.model.labels import other_periods
 from jaxmpp.model.plan import CARRIED
 from jaxmpp.model.problem import varied
@@ -28,6 +30,33 @@ class Opening(NamedTuple):
     carried: dict[str, Float[np.ndarray, " task"]]  # by key, such as initial_backlog
 
 
+class Misfit(NamedTuple):
+    """How a result shows that it was not solved for a problem."""
+
+    text: str
+    is_in_table: bool  # whether only another demand table can explain it
+
+
+def misfit(problem: Problem, stored: Stored, periods: int) -> Misfit | None:
+    """Says why a result's first periods do not follow from the problem, or returns None if they do."""
+    if other_periods(stored.periods, problem.period_labels):
+        text = f"was made for other periods, from {stored.periods[0]} and not {problem.period_labels[0]}"
+        return Misfit(text, is_in_table=True)
+    if varied(problem) and stored.names != list(problem.scenario_names):
+        return Misfit("was made for other scenarios, whose numbers are not known", is_in_table=True)
+    rows = np.flatnonzero(stored.has_plan)
+    if not len(rows):
+        return None
+    replayed = _replayed(problem, stored, rows).headcount[:, : periods + 1]
+    if not np.allclose(replayed, stored.tables["headcount"][rows, : periods + 1], atol=_HEADCOUNT_TOLERANCE):
+        return Misfit("its headcounts do not follow from this problem", is_in_table=False)
+    return None
+
+
+def _replayed(problem: Problem, stored: Stored, rows: Int[np.ndarray, " scenario"]) -> Trajectory:
+    return simulate(problem.subset(rows) if varied(problem) else problem, stored.plan(problem)[rows])
+
+
 def _shares(stored: Stored, periods: int, scenario: int | None) -> Float[np.ndarray, " scenario"]:
     """The scenarios whose decisions were carried out, with their weights."""
     chosen = stored.has_plan
@@ -37,40 +66,30 @@ def _shares(stored: Stored, periods: int, scenario: int | None) -> Float[np.ndar
         raise InputError("has no plan to go on from; solve the problem first.")
     if scenario is None and (shared := stored.shared_periods()) < periods:
         raise InputError(
-            f"its scenarios agree on the decisions of {shared} period(s), not {periods}; hedge with "
-            f"--commit {periods}, or choose one with --scenario NAME."
+            f"its scenarios agree on the decisions of {counted(shared, 'period')}, not {periods}; name the "
+            "one whose decisions were carried out with --scenario NAME."
         )
     weights = stored.hedge_weights() * chosen
     return weights / weights.sum()
 
 
 def opening_after(problem: Problem, stored: Stored, periods: int, scenario: int | None) -> Opening:
-    """Who is there, and what is carried over, once a result's first periods have gone by as planned."""
-    if other_periods(stored.periods, problem.period_labels):
-        raise InputError("was made for other periods; solve this problem, and go on from that result.")
+    """Who is there, and what is carried over, once a result's first periods have gone by as planned.
+
+    The result must have no `misfit`.
+    """
     shares = _shares(stored, periods, scenario)
     rows = np.flatnonzero(shares)
-    if varied(problem) and stored.names != list(problem.scenario_names):
-        raise InputError(
-            "was made for other scenarios, whose numbers are not known; solve this problem again."
-        )
-    trajectory = simulate(problem.subset(rows) if varied(problem) else problem, stored.plan(problem)[rows])
-    reported = stored.tables["headcount"][rows, : periods + 1]
-    if not np.allclose(trajectory.headcount[:, : periods + 1], reported, atol=_HEADCOUNT_TOLERANCE):
-        raise InputError(
-            "its headcounts do not follow from this problem; give the --set or --variant that it was solved "
-            "with, or solve again."
-        )
+    trajectory = _replayed(problem, stored, rows)
 
     def mean(kind: str, table: Float[np.ndarray, "scenario item"]) -> Float[np.ndarray, " item"]:
         if table.size and np.ptp(table, 0).max() > _ROUNDING:
-            notice(
-                f"the {kind} differs by scenario, so its mean is carried forward; put in the actual figures."
-            )
+            fix = "put the real figures in the new file" if kind in CARRIED else "--actual gives real figures"
+            notice(f"the {kind} differs by scenario, so its mean is taken as planned; {fix}.")
         return np.maximum(shares[rows] @ table, 0)
 
     headcount = mean("headcount", trajectory.headcount[:, periods])
-    stages = mean("trainees", trajectory.stages[:, periods])
+    stages = mean("number of trainees", trajectory.stages[:, periods])
     carried = {
         f"initial_{kind}": mean(kind, stored.tables[kind][rows, periods - 1])
         for kind in CARRIED
@@ -115,9 +134,55 @@ def with_staff(opening: Opening, problem: Problem, roster: Roster) -> Opening:
     if on_courses:
         notice(
             f"people from {_by_type(on_courses)} are on a course, and are counted there; if the list has "
-            "them in their old role too, lower its `initial`."
+            "them in their old role too, give that type's number without them by --actual TYPE=N."
         )
 
     headcount = opening.headcount.copy()
     headcount[list(in_post)] = list(in_post.values())
     return opening._replace(headcount=headcount)
+
+
+def _name_and_count(text: str) -> tuple[str, float]:
+    """Reads TYPE=N."""
+    name, _, figure = map(str.strip, text.rpartition("="))
+    try:
+        count = float(figure)
+    except ValueError:
+        count = np.nan
+    if not name or not abs(count) <= MAX_NUMBER:
+        raise InputError(f"expected TYPE=N, a worker type and the number in post; not {text!r:.60}.")
+    if figure.startswith(("+", "-")):
+        raise InputError(f"{text!r:.60} looks like a change; give the number who are in post, with no sign.")
+    return name, count
+
+
+def _stage_in_use(opening: Opening, problem: Problem, course: int) -> int:
+    """Finds the one intake that is on a course."""
+    stages = np.flatnonzero(opening.stages * problem.layout.stage_course[:, course] > _ROUNDING)
+    if len(stages) != 1:
+        raise InputError(
+            f"the plan has {counted(len(stages), 'intake')} on {problem.courses[course]}, so one number does "
+            "not say how far its trainees have come; leave it out, and edit its in_progress in the new file."
+        )
+    return int(stages[0])
+
+
+def with_actual(opening: Opening, problem: Problem, texts: Sequence[str]) -> Opening:
+    """The opening with the people really there. Each text is NAME=N, for a worker type or else a course."""
+    names = [*problem.workers, *problem.courses]
+    folded_names = [fold(name) for name in names]
+    headcount = opening.headcount.copy()
+    stages = opening.stages.copy()
+    given = set()
+    for name, count in map(_name_and_count, texts):
+        if fold(name) not in folded_names:
+            raise InputError(f"{name!r:.60} is no worker type or course; {suggest(name, names)}")
+        position = names.index(name) if name in names else folded_names.index(fold(name))
+        if position in given:
+            raise InputError(f"{names[position]} is given twice; give it once.")
+        given.add(position)
+        if position < len(problem.workers):
+            headcount[position] = count
+        else:
+            stages[_stage_in_use(opening, problem, position - len(problem.workers))] = count
+    return opening._replace(headcount=headcount, stages=stages)
