@@ -18,6 +18,8 @@ def _what_changed(digest: Digest, changes: float, saving: float) -> str:
         changed += " on average"
     if not np.isfinite(saving):
         return f"{changed}. No plan was found that keeps them all."
+    if saving <= wording.ROUNDING * digest.mean_cost:
+        return f"{changed}. Keeping them all would cost no more."
     return f"{changed}. Keeping them all would cost {wording.money(digest.problem, saving)} more."
 
 
@@ -25,7 +27,8 @@ def _cost_of_staying_close(digest: Digest, cost: float, cheapest_cost: float) ->
     extra = cost - cheapest_cost
     if extra <= wording.ROUNDING * cost:
         return "No cheaper plan was found."
-    more = f"{wording.money(digest.problem, extra)} ({100 * extra / (cost - extra):.2g}%) more"
+    share = f" ({100 * extra / cheapest_cost:.2g}%)" if cheapest_cost else ""
+    more = f"{wording.money(digest.problem, extra)}{share} more"
     if digest.many:
         more += " on average"
     return f"Staying this close costs {more} than the cheapest plan found."

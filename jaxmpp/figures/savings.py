@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest, random_subset
+from jaxmpp.grammar import listing
 from jaxmpp.model import Plan, rules, simulate
 from jaxmpp.planning.baselines import baseline, replacing_leavers
 
 # Each scenario is a small program for HiGHS, so a large ensemble is sampled.
 _MOST_SCENARIOS = 100
 _MOST_NUMBERS = 100_000  # the problem's size times the number of sampled scenarios
+_MOST_UNMET_TASKS = 3  # that are named beside a simple policy
+_SAME_COST = 1e-6  # costs that differ by less than this share do so by the solvers' rounding
 
 
 class Saving(NamedTuple):
@@ -19,9 +23,10 @@ class Saving(NamedTuple):
 
     policy: str
     cost: float  # NaN if the policy breaks a limit
-    saving: float
+    saving: float  # NaN if the policy breaks a limit, leaves required demand uncovered, or costs less
     unmet: Float[np.ndarray, " task"]  # demand that must be met but is not, which has no cost
     obstacle: str | None  # the limit that the policy breaks, in words
+    remark: str  # why there is no saving to show, in sentences; empty if there is one
 
 
 class Savings(NamedTuple):
@@ -30,6 +35,49 @@ class Savings(NamedTuple):
     cost: float  # of the plan
     against: list[Saving]
     scenarios: int  # how many were used
+    explanation: str  # what the policies are, and what the costs cover
+
+
+def _why_cheaper(digest: Digest, is_sampled: bool) -> str:
+    """Explains how a simple policy that keeps every limit can cost less than the plan."""
+    if digest.hedge and digest.hedge.cvar:
+        return "the plan keeps down the worst costs, and not the average"
+    if is_sampled and digest.hedge:
+        return "these are only some of the scenarios that the plan was made for"
+    if digest.solution.revisions:
+        return "the plan was kept close to an earlier one"
+    return "the search stopped before it found the best plan"
+
+
+def _why_no_saving(digest: Digest, obstacle: str | None, unmet: np.ndarray) -> str:
+    """Says why a simple policy's cost cannot be held against the plan's, or returns nothing if it can."""
+    problem = digest.problem
+    if obstacle:
+        opening = "Not possible in at least one scenario" if digest.many else "Not possible"
+        return f"{opening}: {wording.in_plain_words(obstacle)}."
+    amounts = [
+        f"{wording.in_unit(problem, task, wording.amount(unmet[task]))} of {problem.tasks[task]}"
+        for task in np.flatnonzero(unmet > wording.ROUNDING)
+    ]
+    if not amounts:
+        return ""
+    return (
+        f"Fails to cover {listing(amounts, _MOST_UNMET_TASKS)}, which must be covered. Its cost leaves that "
+        "out, so it cannot be compared with the plan's."
+    )
+
+
+def _explanation(digest: Digest, scenarios: int) -> str:
+    sentences = [
+        "Doing nothing means no hires, dismissals or course starts. Replacing leavers makes up each type's "
+        "losses, by hiring or else by the courses that lead to it. Both make the best use of the people "
+        "they have."
+    ]
+    if digest.has_foresight:
+        sentences.append("Each plan knows its scenario's future, so a real plan would save less.")
+    if scenarios < np.count_nonzero(digest.weights):
+        sentences.append(f"These costs are for a random {scenarios:,} of the scenarios.")
+    return " ".join(sentences)
 
 
 def savings(digest: Digest) -> Savings:
@@ -49,13 +97,11 @@ def savings(digest: Digest) -> Savings:
     for policy, plan in policies.items():
         outcome = baseline(problem, plan, solution.relaxed)
         policy_cost = float(weights @ outcome.cost)
-        against.append(
-            Saving(
-                policy=policy,
-                cost=policy_cost,
-                saving=policy_cost - cost,
-                unmet=weights @ outcome.unmet,
-                obstacle=outcome.obstacle,
-            )
-        )
-    return Savings(cost, against, scenarios=len(scenarios))
+        unmet = weights @ outcome.unmet
+        remark = _why_no_saving(digest, outcome.obstacle, unmet)
+        if not remark and cost - policy_cost > _SAME_COST * cost:
+            why = _why_cheaper(digest, is_sampled=len(scenarios) < int(np.count_nonzero(digest.weights)))
+            remark = f"Costs {wording.money(digest.problem, cost - policy_cost)} less, because {why}."
+        saving = np.nan if remark else max(policy_cost - cost, 0)
+        against.append(Saving(policy, policy_cost, saving, unmet, outcome.obstacle, remark))
+    return Savings(cost, against, len(scenarios), _explanation(digest, len(scenarios)))

@@ -1,17 +1,18 @@
 """Puts the variants of a comparison in one grid, and says how each stands against the first."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 
 import numpy as np
 
-from jaxmpp.figures import wording
+from jaxmpp.figures import remedies, wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid, Row, RowKind
 from jaxmpp.figures.wording import ROUNDING, KeyPoint
 from jaxmpp.model.plan import AXES, STAFFING
 from jaxmpp.results.comparison import Comparison
 
-_FIRST_PERIODS = 3  # in which the variants' decisions are compared
+_MOST_DECISIONS = 60  # that differ and are listed, the soonest first; about a page of the report
 
 
 def _objective(digest: Digest) -> float:
@@ -25,8 +26,13 @@ def _absolute_gap(digest: Digest) -> float:
     return _objective(digest) - np.nan_to_num(bound)
 
 
-def _compared_periods(digest: Digest) -> int:
-    return min(digest.settled, _FIRST_PERIODS)
+def _is_cut_off(digest: Digest) -> bool:
+    return remedies.ran_out_of_time(digest.solution)
+
+
+def _settled_periods(digest: Digest) -> tuple[str, ...]:
+    """Returns the labels of the periods whose decisions hold in every scenario."""
+    return digest.problem.period_labels[: digest.settled]
 
 
 # Each of the next functions gives one variant's figures for some rows of the grid, by the rows' labels.
@@ -45,26 +51,34 @@ def _final_headcount(digest: Digest) -> dict[str, float]:
 
 
 def _people(digest: Digest) -> dict[str, float]:
-    return {
+    """Counts people. A recruit comes from outside, whether as a hire or by starting a course."""
+    starts = digest.mean.train.sum(0)
+    is_for_recruits = np.array([origin is None for origin in digest.problem.layout.origins], bool)
+    people = {
         "Most people, with trainees": digest.on_payroll.max(),
-        "Hires in all": digest.mean.hire.sum(),
-        "Dismissals in all": digest.mean.dismiss.sum(),
-        "Course starts in all": digest.mean.train.sum(),
+        "Recruits in all": digest.mean.hire.sum() + starts[is_for_recruits].sum(),
     }
+    if is_for_recruits.any():
+        people["Recruits who start on a course"] = starts[is_for_recruits].sum()
+    people["Dismissals in all"] = digest.mean.dismiss.sum()
+    if not is_for_recruits.all():
+        people["Own staff sent on a course"] = starts[~is_for_recruits].sum()
+    return people
 
 
 def _own_cover(digest: Digest) -> dict[str, float]:
     return dict(zip(digest.problem.tasks, digest.own_cover, strict=True))
 
 
-def _decisions(digest: Digest) -> dict[str, float]:
+def _decisions_in(label: str, digest: Digest) -> dict[str, float]:
     problem = digest.problem
+    period = problem.period_labels.index(label)
     decisions = {}
-    for period in range(_compared_periods(digest)):
-        for kind in STAFFING:
-            names = problem.layout.names(AXES[kind])
-            for name, people in zip(names, getattr(digest.mean, kind)[period], strict=True):
-                decisions[f"{problem.period_labels[period]}: {wording.decision(kind, name)}"] = people
+    for kind in STAFFING:
+        names = problem.layout.names(AXES[kind])
+        people = getattr(digest.mean, kind)[period]
+        for entity in np.flatnonzero(people):
+            decisions[f"{label}: {wording.decision(kind, names[entity])}"] = people[entity]
     return decisions
 
 
@@ -115,8 +129,16 @@ class SideBySide:
         totals[self.measure.capitalize()] = _objective(digest)
         return totals
 
+    def _is_like_for_like(self, digest: Digest) -> bool:
+        """Tells whether a variant's cost is for as long a time as the base's, and in the same money."""
+        problem = digest.solution.problem
+        base = self.base.solution.problem
+        currencies = {problem.currency, base.currency} - {""}
+        return problem.periods == base.periods and len(currencies) < 2
+
     def _against_base(self, digest: Digest) -> dict[str, float]:
-        difference = np.nan if digest is self.base else _objective(digest) - _objective(self.base)
+        is_compared = digest is not self.base and self._is_like_for_like(digest)
+        difference = _objective(digest) - _objective(self.base) if is_compared else np.nan
         return {f"Against {self.base_name}": difference}
 
     def _cost_rows(self) -> list[Row]:
@@ -129,28 +151,42 @@ class SideBySide:
             *self._rows(_proven_gap, "gap"),
         ]
 
+    @cached_property
+    def _compared_periods(self) -> list[str]:
+        """The labels of the periods for which every variant with a plan has one set of decisions."""
+        settled = [_settled_periods(digest) for digest in self.digests.values() if digest.has_plan]
+        if len(settled) < 2:
+            return []
+        in_all = set(settled[0]).intersection(*settled)
+        return [label for label in settled[0] if label in in_all]
+
+    @cached_property
     def _differing_decisions(self) -> list[Row]:
-        """Returns those of the first decisions that differ between the variants that have a plan."""
-        rows = self._rows(_decisions, "people", absent=0)
+        """The decisions that differ between the variants that have a plan, in time order."""
+        rows = []
+        for label in self._compared_periods:
+            rows += self._rows(partial(_decisions_in, label), "people", absent=0)
         return [row for row in rows if np.nanmax(row.values) - np.nanmin(row.values) > wording.NEGLIGIBLE]
 
     def grid(self) -> Grid:
-        """Sets out costs, people, cover and first decisions, with a column for each variant."""
+        """Sets out costs, people, cover and decisions, with a column for each variant."""
         groups = {
             wording.in_currency(self.base.problem, "Cost"): self._cost_rows(),
             "Headcount at the end": self._rows(_final_headcount, "people"),
-            "People": self._rows(_people, "people"),
+            "People": self._rows(_people, "people", absent=0),
             "Covered by own staff": self._rows(_own_cover, "share"),
-            "First decisions that differ": self._differing_decisions(),
+            "Decisions that differ": self._differing_decisions[:_MOST_DECISIONS],
         }
         return Grid(list(self.digests), {title: rows for title, rows in groups.items() if rows})
 
     def _verdict(self, name: str, digest: Digest) -> KeyPoint:
         """Says how one variant's cost stands against the base, and whether the difference is proven."""
         if not digest.has_plan:
+            if _is_cut_off(digest):
+                return KeyPoint(f"{name} was cut off by the time limit", "A plan may still exist.")
             return KeyPoint(f"{name} has no plan", digest.why_no_plan())
         cost = _objective(digest)
-        if digest is self.base or not self.base.has_plan:
+        if digest is self.base or not self.base.has_plan or not self._is_like_for_like(digest):
             return KeyPoint(f"{name}: the {self.measure} is {wording.money(digest.problem, cost)}")
 
         base_cost = _objective(self.base)
@@ -171,6 +207,8 @@ class SideBySide:
         doubt = (
             f"The difference is smaller than the proven gaps ({together} together), so it may not be real."
         )
+        if _is_cut_off(digest) or _is_cut_off(self.base):
+            return KeyPoint(statement, f"{doubt} More time may settle it.")
         return KeyPoint(statement, doubt)
 
     def _differs_in_assignment(self, digest: Digest) -> bool:
@@ -202,7 +240,7 @@ class SideBySide:
         return verdicts
 
     def remarks(self) -> Iterator[str]:
-        """Yields a sentence for each variant that is unlike the base, and one if all begin alike."""
+        """Yields a sentence on each variant that is unlike the base or cut off, and on the decisions."""
         base = self.base.problem
         for name, digest in self.digests.items():
             problem = digest.problem
@@ -212,8 +250,17 @@ class SideBySide:
                 yield f"{name} has other demand than {self.base_name}."
             if problem.currency != base.currency:
                 yield f"{name} is in another currency than {self.base_name}, and nothing is converted."
+            if digest.has_plan and _is_cut_off(digest):
+                yield f"The time limit ended the search for {name}, so a cheaper plan may exist."
 
-        compared = [_compared_periods(digest) for digest in self.digests.values() if digest.has_plan]
-        if len(compared) > 1 and min(compared) > 0 and not self._differing_decisions():
-            periods = wording.periods(base, 0, min(compared) - 1)
-            yield f"The decisions for {periods} are the same in all the variants."
+        labels = self._compared_periods
+        unlisted = len(self._differing_decisions) - _MOST_DECISIONS
+        if unlisted > 0:
+            yield f"{unlisted:,} later decisions differ too; a workbook has each variant's whole plan."
+        elif labels and not self._differing_decisions:
+            problem = next(digest.problem for digest in self.digests.values() if digest.has_plan)
+            first, last = (problem.period_labels.index(label) for label in (labels[0], labels[-1]))
+            which = (
+                "the variants" if all(digest.has_plan for digest in self.digests.values()) else "the plans"
+            )
+            yield f"The decisions for {wording.periods(problem, first, last)} are the same in all {which}."

@@ -21,6 +21,7 @@ from jaxmpp.planning.handover import describe_order, handover_gap
 from jaxmpp.planning.incumbents import Claims, Incumbents
 from jaxmpp.planning.journal import Journal
 from jaxmpp.planning.methods import Solver
+from jaxmpp.planning.no_hedge import why_no_hedge
 from jaxmpp.planning.solving import solve_all
 from jaxmpp.planning.tuning import HEDGING
 from jaxmpp.results.outcomes import Hedge
@@ -33,6 +34,10 @@ from jaxmpp.solvers.engine.joint.search import search
 from jaxmpp.solvers.highs.extensive import extensive_form
 from jaxmpp.solvers.highs.fallback import Fallback, Incumbent, goes_first
 from jaxmpp.solvers.options import Options
+
+# Why work ended, where the status says so. Otherwise it depends on the clock.
+_STOPPED_BY = {"optimal": "gap", "infeasible": "infeasible"}
+_ANY_PLAN_GAP = 0.99  # a trial that asks only whether there is a hedge may stop at nearly any
 
 
 def solve_hedge(
@@ -64,6 +69,7 @@ def solve_hedge(
     is_settled = hedger.is_within(handover_gap(options, hedger.highs_first)) or hedger.bound == inf
     if options.method != "jax" and not is_settled and options.seconds_left:
         hedger.run_highs()
+    has_time_left = options.seconds_left > 0 and not hedger.search_was_cut_off
     hedger.share_shortage()
 
     # Without a hedge, solving each scenario on its own shows whether one of them is to blame.
@@ -74,32 +80,22 @@ def solve_hedge(
             foresight = hedger.plan_with_foresight()
         foresight_objective = risk.of(np.fmin(foresight.cost, hedger.best.cost))
         if hedger.bound == inf:
-            reason = _why_no_hedge(foresight, commit)
+            reason = why_no_hedge(foresight, commit, hedger.has_hedge, is_cheap=hedger.highs_first)
             hedger.mark_impossible(reason, foresight)
 
+    status = str(statuses(np.array(hedger.objective), np.array(hedger.bound), options.gap))
+    stopped_by = _STOPPED_BY.get(status, "stall" if has_time_left else "time_limit")
     return Hedge(
-        scenarios=hedger.final_scenarios(),
+        scenarios=replace(hedger.final_scenarios(), stopped_by=np.full(len(problem.demand), stopped_by)),
         weights=risk.probability,
         objective=hedger.objective,
         bound=hedger.bound,
         mean_demand_objective=mean_demand_objective,
         foresight_objective=foresight_objective,
-        status=str(statuses(np.array(hedger.objective), np.array(hedger.bound), options.gap)),
+        status=status,
         commit=commit,
         cvar=cvar,
         reason=reason,
-    )
-
-
-def _why_no_hedge(foresight: Solution, commit: int) -> str:
-    """Blames the first scenario that is impossible even on its own, or else the shared decisions."""
-    if foresight.diagnoses:
-        scenario, diagnosis = next(iter(foresight.diagnoses.items()))
-        name = foresight.problem.scenario_names[scenario]
-        return f"Scenario {name} has no plan of its own. {diagnosis.reason}"
-    return (
-        f"No decisions for the first {commit} periods leave every scenario a plan. "
-        "Commit fewer periods, or give the tasks a shortage_cost."
     )
 
 
@@ -117,6 +113,7 @@ class _Hedger:
         self.best = Incumbents(problem, options.relax, "jax")
         self.claims = Claims(1, self.program.cost_unit)  # one bound, for the hedge as a whole
         self.highs_first = goes_first(self.program, len(problem.demand), options, jointly=True)
+        self.search_was_cut_off = False  # by its share of the time limit
         # Solves of single scenarios may use HiGHS until the engine has run, and so has been compiled.
         self._leading_solver = "highs" if self.highs_first else "jax"
 
@@ -146,6 +143,7 @@ class _Hedger:
             engine = Engine(self.problem, self.program, joint_options, hedged=True)
             joint = JointRounds(engine, self.commit, self.risk)
             outcome = search(joint)
+        self.search_was_cut_off = not joint_options.seconds_left
         self.claims.add("jax", outcome.bound)
         scored = [self._trial_of(outcome.plans)]
 
@@ -212,6 +210,19 @@ class _Hedger:
         foresight = solve_all(Solver(self.problem, self._scenario_options()))
         self.claims.add("jax", inf if foresight.diagnoses else 0)
         return foresight
+
+    def has_hedge(self, problem: Problem, commit: int) -> bool | None:
+        """Tells whether a like problem has a hedge with so many periods committed, or None if undecided."""
+        if not self.options.seconds_left:
+            return None
+        trial = _Hedger(problem, commit, self.risk, replace(self.options, gap=_ANY_PLAN_GAP), self._journal)
+        if self.highs_first:
+            trial.run_highs(briefly=True)
+        else:
+            trial.run_engine()
+        if np.isfinite(trial.objective):
+            return True
+        return False if trial.bound == inf else None
 
     def mark_impossible(self, reason: str, foresight: Solution) -> None:
         """Marks every scenario as infeasible, with its own diagnosis if it has one and else this reason."""

@@ -21,6 +21,7 @@ _MOST_PERIODS = 3
 # A hedge lists all its committed periods, however many, if they have no more steps than this.
 _MOST_COMMITTED_STEPS = 24
 _MOST_DIFFERING_DECISIONS = 12  # in the table of how the scenarios' plans differ
+_USUAL_COMMIT = 3  # periods in the hedge that is advised, if the plans differ within them
 
 _NOUNS = {"hire": "hire", "dismiss": "dismissal", "train": "course start"}
 
@@ -144,6 +145,21 @@ def _differing_decisions(digest: Digest, period: int) -> list[Block]:
     return capped(Table(head, rows), _MOST_DIFFERING_DECISIONS, "decisions")
 
 
+def _advice_to_hedge(digest: Digest) -> list[Block]:
+    """Gives the command for a hedge, unless the plans already agree or no hedge can exist."""
+    if "infeasible" in digest.solution.status:
+        return [Paragraph("No one set of decisions can serve all the scenarios while some have no plan.")]
+    if digest.is_all_settled:
+        return []
+    commit = min(max(_USUAL_COMMIT, digest.settled + 1), digest.problem.periods - 1)
+    return [
+        Paragraph("To get one set of decisions that is best across all the scenarios, run:"),
+        Paragraph(
+            f"jaxmpp hedge PROBLEM --demand SCENARIOS --commit {commit} --report hedged.html", "command"
+        ),
+    ]
+
+
 def _advice_on_separate_plans(digest: Digest) -> list[Block]:
     """Warns that plans with foresight are no decision, and shows where they agree and first differ."""
     caution = (
@@ -156,11 +172,7 @@ def _advice_on_separate_plans(digest: Digest) -> list[Block]:
         blocks += [Paragraph("On these first decisions all the plans agree."), *next_steps(digest)]
     if not digest.is_all_settled:
         blocks += _differing_decisions(digest, digest.settled)
-    return [
-        *blocks,
-        Paragraph("To get one set of decisions that is best across all the scenarios, run:"),
-        Paragraph("jaxmpp hedge PROBLEM --demand SCENARIOS --commit 3 --report hedged.html", "command"),
-    ]
+    return [*blocks, *_advice_to_hedge(digest)]
 
 
 def _introduction(digest: Digest) -> list[Block]:

@@ -11,6 +11,7 @@ from jaxmpp.model import Plan, Problem, Trajectory, rules, simulate
 from jaxmpp.model.keys import RULE_LIMITS
 from jaxmpp.model.plan import STAFFING, carriers, kinds_of
 from jaxmpp.model.units import output_units, tolerance
+from jaxmpp.results.choices import is_open_to_choice
 from jaxmpp.results.json_values import JsonObject, json_number, series_by_name
 from jaxmpp.results.presentation import Plottable
 from jaxmpp.results.stock import discarded_stock, stocked_tasks
@@ -22,7 +23,7 @@ STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
 _GAP_ROUNDING = 1e-10
 # A shortage of at most this share of the demand is a solver's rounding error.
 _SHORTAGE_ROUNDING = 1e-6
-# A result file lists this many of the limits that are most worth easing, and every rule that has a price.
+# A result file lists this many of the dearest limits and of those worth easing, and every priced rule.
 _LIMIT_PRICES_STORED = 3
 
 
@@ -157,7 +158,8 @@ class Solution(Plottable, eqx.Module):
         steps: The engine's iteration steps plus the moves that it tried, shaped (scenario,). It is None
             unless the solution came from `solve`; result files do not hold it.
         stopped_by: Why work on each scenario ended: `"gap"` (the gap was proven), `"stall"` (plans stopped
-            improving), `"time_limit"` or `"infeasible"`. It is None where `steps` is.
+            improving), `"time_limit"` or `"infeasible"`. A hedge's scenarios all have that of the hedge.
+            Result files do not hold it.
         history: After `solve(history=True)`, each scenario's cost and bound round by round.
         revisions: After `solve(keep_close=...)`, how each scenario's plan differs from the earlier one, by
             the scenario's number.
@@ -214,6 +216,9 @@ class Solution(Plottable, eqx.Module):
     def best_limit(self, scenario: int | None = None) -> LimitPrice | None:
         """Finds the limit that is most worth easing, by the prices of the relaxation.
 
+        A ceiling of 0 in every period, such as `max_hire` of a type that only a course leads to, states what
+        a thing is, and is passed over. Its price is still in `limit_prices`.
+
         Args:
             scenario: The number of one scenario. By default, savings are averaged over the scenarios that
                 have a plan and prices.
@@ -230,6 +235,7 @@ class Solution(Plottable, eqx.Module):
         path = self.trajectory
         gaps = self.gap
         discarded = discarded_stock(problem, path) if len(stocked_tasks(problem)) else None
+        choices = {limit for limit in self.limit_prices if is_open_to_choice(problem, *limit)}
         entries = []
         for scenario, name in enumerate(problem.scenario_names):
             entry: JsonObject = {
@@ -245,7 +251,7 @@ class Solution(Plottable, eqx.Module):
                 if discarded is not None and discarded[scenario].any():
                     by_task = series_by_name(problem.layout, "stock", discarded[scenario])
                     entry["discarded"] = {task: series for task, series in by_task.items() if any(series)}
-                entry |= self._price_entries(scenario)
+                entry |= self._price_entries(scenario, choices)
             if scenario in self.revisions:
                 entry["revision"] = self.revisions[scenario].to_dict()
             if scenario in self.diagnoses:
@@ -272,15 +278,17 @@ class Solution(Plottable, eqx.Module):
             entries[kind] = {name: entries[kind][name] for name in names}
         return entries
 
-    def _price_entries(self, scenario: int) -> JsonObject:
+    def _price_entries(self, scenario: int, choices: set[tuple[str, str]]) -> JsonObject:
         """Returns one scenario's prices, or nothing if its relaxation did not converge."""
         if self.demand_prices is None or np.isnan(self.demand_prices[scenario]).any():
             return {}
         demand = dict(zip(self.problem.tasks, self.demand_prices[scenario].T.tolist(), strict=True))
+        priced = _priced_limits(self, scenario)
+        advised = [price for price in priced if (price.key, price.name) in choices][:_LIMIT_PRICES_STORED]
         limits = [
             price._asdict()
-            for rank, price in enumerate(worth_easing(self, scenario))
-            if rank < _LIMIT_PRICES_STORED or price.key in RULE_LIMITS
+            for rank, price in enumerate(priced)
+            if rank < _LIMIT_PRICES_STORED or price in advised or price.key in RULE_LIMITS
         ]
         return {"relaxation_prices": {"demand": demand, "limits": limits}}
 
@@ -292,6 +300,12 @@ class Solution(Plottable, eqx.Module):
 
 
 def worth_easing(solution: Solution, scenario: int | None = None) -> list[LimitPrice]:
+    """Lists the limits that have a price and are open to choice, the greatest saving first."""
+    prices = _priced_limits(solution, scenario)
+    return [price for price in prices if is_open_to_choice(solution.problem, price.key, price.name)]
+
+
+def _priced_limits(solution: Solution, scenario: int | None) -> list[LimitPrice]:
     """Lists the limits that bind in one scenario's relaxation, or on average, the greatest saving first."""
     chosen = slice(None) if scenario is None else slice(scenario, scenario + 1)
     has_plan = np.isfinite(solution.cost[chosen])

@@ -99,7 +99,8 @@ def test_scenarios_that_are_possible_apart_but_not_together():
     )
     together = jaxmpp.hedge(either, method="jax")
     assert together.status == "infeasible"
-    assert "Commit fewer periods" in together.to_dict()["reason"]
+    reason = together.to_dict()["reason"]
+    assert "shortage_cost" in reason and "Commit fewer" not in reason
 
 
 def test_a_fixed_plan_on_other_demand():

@@ -18,6 +18,7 @@ from jaxmpp.results.outcomes import Evaluation
 def solution():
     prices = np.array([[[0, 0], [0, 0], [50, 9], [30, 27]]], float)
     limits = {("max_hire", "fitter"): np.array([12.0]), ("max_start", "school"): np.array([0.0])}
+    limits["max_hire", "clerk"] = np.array([11.0])
     return staffed(shop([5]), [2], slack=1.004, solved_by="highs", demand_prices=prices, limit_prices=limits)
 
 
@@ -53,7 +54,8 @@ def test_costs_add_up_and_the_gap_is_rounded_to_the_safe_side(page):
 def test_prices_are_said_to_be_the_relaxations_and_highs_is_named(page):
     prices = page.sections["What a change would be worth"]
     assert "as if people came in fractions" in prices
-    assert "Allow one more hire of fitter saves about 12" in prices
+    assert "Allow one more hire of clerk saves about 11" in prices
+    assert "fitter" not in prices  # they come only from the school
     assert "school" not in prices
     assert ["till", "26.7", "50", "Mar"] in page.rows
     assert "Worked out by the HiGHS solver" in page.text

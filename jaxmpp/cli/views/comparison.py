@@ -2,6 +2,8 @@
 
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
+from jaxmpp.figures import remedies
+from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.side_by_side import SideBySide
 from jaxmpp.results.comparison import Comparison
@@ -36,6 +38,10 @@ def _solvers(variants: SideBySide) -> str:
     return "; ".join(f"{solver} ({', '.join(names)})" for solver, names in variants_of.items())
 
 
+def _is_unsolved(digest: Digest) -> bool:
+    return "unsolved" in digest.solution.status
+
+
 def show(comparison: Comparison, full: bool) -> None:
     """Prints the variants' figures, and how each variant stands against the first."""
     variants = SideBySide(comparison)
@@ -46,4 +52,7 @@ def show(comparison: Comparison, full: bool) -> None:
         terminal.say(verdict.as_text(), "bold" if digest.has_plan else "bold red")
     for remark in variants.remarks():
         terminal.say(remark)
+    unsolved = [digest.solution for digest in variants.digests.values() if _is_unsolved(digest)]
+    for advice in dict.fromkeys(map(remedies.how_to_search_on, unsolved)):
+        terminal.say(advice)
     terminal.say(f"Solved by {_solvers(variants)}.")

@@ -75,7 +75,9 @@ def _show_alternatives(hedge: Hedge, objective_name: str) -> None:
     terminal.say()
     terminal.table(header, _policy_rows(costs))
     if not np.isfinite(list(costs.values())).all():
-        terminal.say("A dash in place of a cost means that no plan was found for some scenario.", "dim")
+        terminal.say(
+            "A dash in place of a cost means that some scenario has no plan, or that time ran out.", "dim"
+        )
 
 
 def show_hedge(hedge: Hedge, full: bool) -> None:
