@@ -12,7 +12,7 @@ from jaxmpp.calendars.dated import spell
 from jaxmpp.calendars.dates import moments, year_of
 from jaxmpp.calendars.numbered import year_part
 from jaxmpp.calendars.periods import read_calendar
-from jaxmpp.calendars.steps import PeriodError
+from jaxmpp.calendars.steps import Calendar, PeriodError
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.files.text import fold
 
@@ -82,19 +82,25 @@ def is_same_date(one: str, other: str) -> bool:
 
 
 @lru_cache(16)  # every date of a problem is placed among the same labels
+def calendar_of(labels: tuple[str, ...]) -> Calendar | None:
+    """Reads the calendar of labels that are in time order, or returns None if they cannot be read as one."""
+    # The table options that the labels were read with are not known here, so the strictest are tried first.
+    for allow_gaps in (False, True):
+        for date_order in (None, "dmy", "mdy"):
+            with suppress(PeriodError):
+                calendar = read_calendar(labels, date_order=date_order, allow_gaps=allow_gaps)
+                if calendar.starts is None or calendar.starts == sorted(calendar.starts):
+                    return calendar
+    return None
+
+
 def starts_of(labels: tuple[str, ...]) -> list[datetime] | None:
     """Returns when each period starts, or None unless the labels are dates in time order."""
     if len(labels) == 1:
         candidates = {moment.start for moment in moments(labels[0]).values()}
         return list(candidates) if len(candidates) == 1 else None
-    # The table options that the labels were read with are not known here, so the strictest are tried first.
-    for allow_gaps in (False, True):
-        for date_order in (None, "dmy", "mdy"):
-            with suppress(PeriodError):
-                starts = read_calendar(labels, date_order=date_order, allow_gaps=allow_gaps).starts
-                if starts is None or starts == sorted(starts):
-                    return starts
-    return None
+    calendar = calendar_of(labels)
+    return calendar.starts if calendar else None
 
 
 def _count_of(label: str) -> _Count | None:

@@ -12,7 +12,7 @@ import typer
 import jaxmpp
 from jaxmpp.cli import terminal
 from jaxmpp.cli.options import Outputs
-from jaxmpp.errors import InputError
+from jaxmpp.errors import InputError, notice
 from jaxmpp.files.atomic import check_target
 from jaxmpp.report import require_plotting
 from jaxmpp.timing import timed
@@ -61,12 +61,15 @@ def _show(result: Result | Comparison, full: bool) -> bool:
     """Prints a result, and returns whether every scenario has a plan that meets its demand."""
     from jaxmpp.cli.views import common, comparison, ensemble, plan, uncertainty
     from jaxmpp.figures.digest import Digest, for_readers
+    from jaxmpp.figures.ending import run_down_notice
     from jaxmpp.results.outcomes import scenarios_of
 
     result = for_readers(result)
     if isinstance(result, jaxmpp.Comparison):
         comparison.show(result, full)
         return all(scenarios_of(variant).has_plan.all() for variant in result.variants.values())
+    if run_down := run_down_notice(Digest(result)):
+        notice(run_down)
     if isinstance(result, jaxmpp.Hedge):
         uncertainty.show_hedge(result, full)
         return bool(result.scenarios.has_plan.all())

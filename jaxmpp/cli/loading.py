@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from jaxmpp.cli.options import WhatIf
 from jaxmpp.demand.table_options import TableOptions
-from jaxmpp.errors import InputError, naming
+from jaxmpp.errors import InputError, announce, naming
 
 if TYPE_CHECKING:
     from jaxmpp.io.problem_file import Loaded
@@ -41,6 +41,7 @@ def load(
         weighted: Whether the command uses a table's scenario weights. If not, they get a notice.
         relax: If false, a problem that asks for whole assignment of fractions of people is refused.
     """
+    from jaxmpp.figures.ending import run_on_account
     from jaxmpp.io.problem_file import read_problem
     from jaxmpp.model.derived import check_assignable
 
@@ -58,4 +59,6 @@ def load(
         )
     with naming(problem_file):
         check_assignable(loaded.problem, relax)
+    if account := run_on_account(loaded.problem):
+        announce(account)
     return loaded

@@ -28,6 +28,7 @@ from jaxmpp.errors import InputError, announce, notice
 from jaxmpp.files.atomic import atomic_path, check_target
 from jaxmpp.files.text import fold, inert
 from jaxmpp.model import Problem
+from jaxmpp.model.derived import without_run_on
 from jaxmpp.model.keys import SERIES
 from jaxmpp.model.tables.headings import slots_named
 
@@ -129,7 +130,7 @@ def with_drawn(table: DemandTable, problem: Problem, spreads: Mapping[str, float
             raise InputError(
                 f"--{key}-spread: give a share from 0 to {MAX_SPREAD}, such as 0.3; not {spread:g}."
             )
-        stated = _stated_shares(problem, key)
+        stated = _stated_shares(without_run_on(problem), key)
         drawn = around_stated(stated, len(table.demand), spread, np.random.default_rng([seed, stream]))
         if key == "availability":
             drawn[:, 0] = stated[0]  # the present is known

@@ -12,6 +12,7 @@ from jaxmpp.demand.scenarios import Ensemble, ForecastErrors, around_forecast, c
 from jaxmpp.errors import notice
 from jaxmpp.grammar import counted, listing, plural
 from jaxmpp.model import Problem
+from jaxmpp.model.derived import without_run_on
 
 
 def futures_around(
@@ -36,6 +37,7 @@ def futures_around(
 
 def demand_table_of(problem: Problem, table: DemandTable | None) -> DemandTable:
     """Gives a problem's demand as a table, with the other numbers and the bounds of the one it came from."""
+    problem = without_run_on(problem)
     own = DemandTable(np.asarray(problem.demand), problem.tasks, problem.period_labels)
     return replace(own, numbers=table.numbers, bounds=table.bounds) if table else own
 

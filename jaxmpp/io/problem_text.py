@@ -16,7 +16,7 @@ from jaxmpp.model.tables.changes import Keys
 PROBLEM_FORMAT = 1
 MAX_BYTES = 50_000_000  # a problem file is read into memory whole
 # The top-level keys that are handed to `Problem` as they are.
-MODEL_KEYS = ("name", "currency", "assignment", "budget", "tasks", "workers", "training", "rules")
+MODEL_KEYS = ("name", "currency", "assignment", "budget", "run_on", "tasks", "workers", "training", "rules")
 _KEYS = ("format", "demand", "table", "variants", *MODEL_KEYS)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 

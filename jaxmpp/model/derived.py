@@ -78,6 +78,7 @@ def anonymous(problem: Problem) -> Problem:
             "name": "",
             "currency": "",
             "units": (),
+            "run_on": 0,
             "_period_labels": None,
             "_scenario_names": None,
             "_dated": (),
@@ -96,4 +97,10 @@ def at_periods(problem: Problem, rows: np.ndarray, labels: Sequence[str]) -> Pro
     """Returns a copy with these periods of the demand and of every series. Past the end, the last holds."""
     rows = np.minimum(rows, problem.periods - 1)
     series = {leaf: values[..., rows, :] for leaf, values in series_of(problem).items()}
-    return with_labels(problem._with(series | {"demand": problem.demand[:, rows]}), tuple(labels))
+    chosen = problem._with(series | {"demand": problem.demand[:, rows], "run_on": 0})
+    return with_labels(chosen, tuple(labels))
+
+
+def without_run_on(problem: Problem) -> Problem:
+    """Returns a copy with only the periods of the demand table."""
+    return problem.window(0, problem.periods - problem.run_on) if problem.run_on else problem

@@ -159,12 +159,19 @@ def notice_doubtful_dates(layout: Layout, dated: Dated, labels: PeriodLabels) ->
 
 
 def column_under(
-    dates: Mapping[str, object], layout: Layout, slot: Slot, column: Column, labels: PeriodLabels
+    dates: Mapping[str, object],
+    layout: Layout,
+    slot: Slot,
+    column: Column,
+    labels: PeriodLabels,
+    run_on: int = 0,
 ) -> Column:
     """Lays the single dated values of some changes over a column."""
     if not dates:
         return column
-    dated = read_dated(slot.leaf, slot.entity, place_of(path_of(layout, *slot)), dates)
+    dated = read_dated(slot.leaf, slot.entity, place_of(path_of(layout, *slot)), dates)._replace(
+        run_on=run_on
+    )
     dated.notice_idle_dates(labels)
     return _laid_over(column, dated, labels)
 
@@ -206,6 +213,7 @@ def standing_columns(
     columns: Columns,
     changes: Sequence[Change],
     labels: PeriodLabels,
+    run_on: int,
 ) -> dict[Slot, Column]:
     """Returns the columns that take effect, by the slot that each fills. Any other gets a notice."""
     standing: dict[Slot, Column] = {}
@@ -220,7 +228,7 @@ def standing_columns(
             continue
         if slot in standing:
             notice(f"ignored column {headings[slot]!r:.60}, since {heading!r:.60} gives the same number.")
-        standing[slot] = column_under(dates_added(changes, path), layout, slot, column, labels)
+        standing[slot] = column_under(dates_added(changes, path), layout, slot, column, labels, run_on)
         headings[slot] = heading
     pending = {*standing, *map(slot_of, dated)}
     for slot in list(standing):

@@ -16,6 +16,7 @@ from jaxmpp.model.keys import KEYS, LOSSES, SERIES, check_size
 from jaxmpp.model.labels import ScenarioNames, default_names, names_among, numbered_periods, spelt_out
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.precedence import INHERITING, ChangesMade, Column, Columns, Overrides, slot_of
+from jaxmpp.model.running_on import Table, table_run_on, with_last_held
 from jaxmpp.model.shapes import as_ensemble, as_labels, as_leaf, common_scenario_count, over_periods
 from jaxmpp.model.tables.dated import Dated
 from jaxmpp.model.tables.headings import Slot
@@ -23,7 +24,7 @@ from jaxmpp.model.tables.leaves import read_leaves, read_task_demand
 from jaxmpp.model.tables.sections import Tables, checked_sections
 from jaxmpp.model.tables.slips import check_slips
 from jaxmpp.model.tables.structure import read_layout, read_units
-from jaxmpp.model.tables.values import text
+from jaxmpp.model.tables.values import text, whole_number
 from jaxmpp.model.whole_people import shared_if_fractional
 
 
@@ -54,6 +55,9 @@ class Problem(eqx.Module):
         assignment: "whole" if each person does one task in a period, or "shared" if time can be divided.
             The default is whole, unless a key such as `attrition` brings fractions of people.
         budget: The most that a period may cost, as a number, a list by period, or values by date.
+        run_on: The number of periods to plan past the end of the demand, so that the plan is not run down
+            toward that end. Their demand is that of a year earlier, with the growth that the table's end
+            shows, or else the last period's. Lists hold their last value.
         name: A title for reports.
         period_labels: A label for each period, such as "2027-04". Values by date are set against them.
             The default is "0", "1" and so on.
@@ -111,6 +115,8 @@ class Problem(eqx.Module):
         at_least: (period, rule), or None. The lower limit on a rule's weighted sum.
         at_most: (period, rule), or None. The upper limit on a rule's weighted sum.
         layout: The names and links, which label the axes.
+        run_on: How many of the last periods lie past the end of the demand that was given. Every array
+            with periods includes them, and so do `periods` and `period_labels`.
         name: The title.
         currency: The word or sign for money in reports.
         units: For each task, the word for its unit in reports, or "".
@@ -171,6 +177,7 @@ class Problem(eqx.Module):
     at_least: Float[Values, "period rule"] | None
     at_most: Float[Values, "period rule"] | None
     layout: Layout = eqx.field(static=True)
+    run_on: int = eqx.field(static=True)
     name: str = eqx.field(static=True)
     currency: str = eqx.field(static=True)
     units: tuple[str, ...] = eqx.field(static=True)
@@ -191,6 +198,7 @@ class Problem(eqx.Module):
         demand: ArrayLike | Overrides | None = None,
         assignment: str | None = None,
         budget: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+        run_on: int = 0,
         name: str = "",
         period_labels: Sequence[object] | None = None,
         scenario_names: Sequence[object] | None = None,
@@ -200,6 +208,7 @@ class Problem(eqx.Module):
 
         # The names and links.
         sections = checked_sections(tasks, workers, training, rules)
+        self.run_on = whole_number("run_on", run_on, "periods")
         self.name = text("name", name)
         self.currency = text("currency", currency)
         self.units = read_units(sections["task"])
@@ -215,16 +224,33 @@ class Problem(eqx.Module):
         else:
             ensemble = as_ensemble(stated_demand, self.tasks)
             periods = ensemble.shape[1]
-        leaves, self._dated = read_leaves(self.layout, sections, budget, periods)
+        leaves, dated_tables = read_leaves(self.layout, sections, budget, periods)
+        periods = leaves["wage"].shape[-2]
+        table = Table(
+            demand=np.zeros((0, periods, len(self.tasks))) if ensemble is None else ensemble,
+            columns=overrides.columns,
+            labels=as_labels("period_labels", period_labels, periods),
+        )
+
+        # The periods past the table's end.
+        table = table_run_on(table, self.run_on)
+        leaves |= {leaf: with_last_held(leaves[leaf], self.run_on, -2) for leaf in leaves if leaf in SERIES}
         for leaf in KEYS:
             setattr(self, leaf, leaves.get(leaf))
-        self.demand = np.zeros((0, self.periods, len(self.tasks))) if ensemble is None else ensemble
-        self._period_labels = as_labels("period_labels", period_labels, self.periods)
+        self._dated = tuple(dated._replace(run_on=self.run_on) for dated in dated_tables)
+        self.demand = table.demand
+        self._period_labels = table.labels
         self._scenario_names = as_labels("scenario_names", scenario_names, len(self.demand))
 
         # The numbers that come from the demand table's columns, and those that are given by date.
         columns = precedence.standing_columns(
-            self.layout, leaves, self._dated, overrides.columns, overrides.changes, self.period_labels
+            self.layout,
+            leaves,
+            self._dated,
+            table.columns,
+            overrides.changes,
+            self.period_labels,
+            self.run_on,
         )
         for field, value in self._fields_with(columns, self._dated).items():
             setattr(self, field, value)
@@ -341,6 +367,9 @@ class Problem(eqx.Module):
         Values that were given by date follow the new labels. The number of periods may change, as long as
         nothing else varies over time.
 
+        With `run_on`, the demand is continued for so many periods. But one that has the problem's own
+        periods, as scenarios drawn around `problem.demand` do, is taken to include them already.
+
         Args:
             demand: An array of shape (period, task) or (scenario, period, task).
             period_labels: A label for each period. By default the labels stay if the number of periods
@@ -370,7 +399,11 @@ class Problem(eqx.Module):
         """
         series = {leaf: values[..., start:stop, :] for leaf, values in series_of(self).items()}
         labels = self.period_labels[start:stop]
-        return self._with(series | {"demand": self.demand[:, start:stop], "_period_labels": labels})
+        kept = range(self.periods)[start:stop]
+        run_on = sum(period >= self.periods - self.run_on for period in kept[1:])
+        cut = {"demand": self.demand[:, start:stop], "_period_labels": labels, "run_on": run_on}
+        dated = tuple(table._replace(run_on=run_on) for table in self._dated)
+        return self._with(series | cut | {"_dated": dated})
 
     def subset(self, scenarios: slice | np.ndarray) -> Self:
         """Returns a copy with only some of the scenarios.
@@ -435,11 +468,8 @@ class Problem(eqx.Module):
         scenario_names: Sequence[object] | None,
     ) -> Self:
         """Returns a copy with a table's demand, and with the other numbers that its columns give."""
-        ensemble = as_ensemble(demand, self.tasks)
+        ensemble, columns, labels = self._whole_table(as_ensemble(demand, self.tasks), columns, period_labels)
         scenarios, periods, _ = ensemble.shape
-        labels = as_labels("period_labels", period_labels, periods)
-        if labels is None and periods == self.periods:
-            labels = self._period_labels
         names = as_labels("scenario_names", scenario_names, scenarios)
         table = {"demand": ensemble, "_period_labels": labels, "_scenario_names": names}
         same_periods = self._has_periods and periods == self.periods and labels == self._period_labels
@@ -451,13 +481,24 @@ class Problem(eqx.Module):
         dated = self._still_in_place(self._dated)
         new_labels = labels or numbered_periods(periods)
         standing = precedence.standing_columns(
-            self.layout, leaves, dated, columns, self._changes_made.changes, new_labels
+            self.layout, leaves, dated, columns, self._changes_made.changes, new_labels, self.run_on
         )
         kept = precedence.cleared(self.layout, leaves, [*standing, *map(slot_of, dated)])
         resized = {leaf: over_periods(leaf, kept[leaf], periods) for leaf in kept if leaf in SERIES}
         problem = self._with(resized | table)._with_matching_scenarios()
         problem = problem._with(problem._fields_with(standing, dated)).validate()
         return problem._with({"layout": problem._fitting_layout()}) if standing or dated else problem
+
+    def _whole_table(self, demand: Values, columns: Columns, period_labels: Sequence[object] | None) -> Table:
+        """Labels a new table's periods, and runs it on unless it already has the periods past its end."""
+        periods = demand.shape[1]
+        labels = as_labels("period_labels", period_labels, periods)
+        has_own_periods = periods == self.periods and labels in (None, self.period_labels)
+        if has_own_periods and (self._has_periods or not self.run_on):
+            return Table(demand, columns, labels or self._period_labels)
+        if labels is None and self._period_labels and periods == self.periods - self.run_on:
+            labels = self._period_labels[:periods]
+        return table_run_on(Table(demand, columns, labels), self.run_on)
 
     def _fields_with(self, columns: Mapping[Slot, Column], dated: Sequence[Dated]) -> dict[str, object]:
         """Returns the fields with the columns in place, and with the dates that no column replaces."""

@@ -11,7 +11,7 @@ from jaxmpp.demand.scenarios import MIN_HISTORY, check_whole, make_scenarios
 from jaxmpp.errors import InputError, naming
 from jaxmpp.grammar import counted
 from jaxmpp.model import Plan, Problem
-from jaxmpp.model.derived import at_periods
+from jaxmpp.model.derived import at_periods, without_run_on
 from jaxmpp.model.dynamics import Moves, State, step
 from jaxmpp.model.plan import CARRIED, STAFFING
 from jaxmpp.model.present_rules import settled
@@ -87,7 +87,7 @@ def backtest(
             if an option is not valid, or if one of the solves finds no plan.
     """
     journal = Journal()
-    problem = concrete_problem(problem, history)
+    problem = without_run_on(concrete_problem(problem, history))  # only what really happened is tested
     start = _checked_start(problem, horizon, start, season)
     # Each later period is planned as the period 0 of its outlook, but must keep the rules of a later period.
     underway = settled(one_scenario(problem, 0), holds_now=True)

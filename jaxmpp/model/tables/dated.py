@@ -30,6 +30,7 @@ class Dated(NamedTuple):
     place: str  # the key, as messages spell it
     # By date or by one of the `WORDS`. Only `otherwise` may have a number for each period.
     values: tuple[tuple[str, Entry], ...]
+    run_on: int = 0  # the periods past the table's end, which `last` and a list do not count
 
     @property
     def listed_periods(self) -> int | None:
@@ -46,18 +47,22 @@ class Dated(NamedTuple):
         else:
             stated = self._levels_by_period(labels, words)
         otherwise = np.asarray(words.get(OTHERWISE, np.nan))
-        if otherwise.ndim and len(otherwise) != len(labels):
-            raise InputError(
-                f"{self.place}: has {len(otherwise)} entries; give one number, or {len(labels)}, "
-                "one for each period."
-            )
+        if otherwise.ndim:
+            in_table = len(labels) - self.run_on
+            if len(otherwise) != in_table:
+                raise InputError(
+                    f"{self.place}: has {len(otherwise)} entries; give one number, or {in_table}, "
+                    "one for each period."
+                )
+            otherwise = np.pad(otherwise, (0, self.run_on), "edge")
         return np.where(np.isnan(stated), otherwise, stated)
 
     def _events_by_period(self, labels: tuple[str, ...], words: Mapping[str, Entry]) -> np.ndarray:
         """Adds up the counts that fall in each period. A period without any has NaN."""
         given = dict(self.values)
         events = [(place.within, given[date]) for place, date in self._dates(labels)]
-        events += [(period, words[word]) for period, word in ((0, FIRST), (-1, LAST)) if word in words]
+        ends = ((0, FIRST), (-1 - self.run_on, LAST))
+        events += [(period, words[word]) for period, word in ends if word in words]
         totals = np.full(len(labels), np.nan)
         for period, count in events:
             if period is not None:
@@ -68,9 +73,11 @@ class Dated(NamedTuple):
         """Lets each value hold from its date on. A period before the first value has NaN."""
         given = dict(self.values)
         levels = np.full(len(labels), words.get(FIRST, np.nan))
-        for place, date in self._dates(labels):
-            levels[place.following :] = given[date]
-        levels[-1] = words.get(LAST, levels[-1])
+        starts = [(place.following, given[date]) for place, date in self._dates(labels)]
+        if LAST in words:
+            starts.append((len(labels) - 1 - self.run_on, words[LAST]))
+        for period, level in sorted(starts, key=lambda start: start[0]):
+            levels[period:] = level
         return levels
 
     def notice_idle_dates(self, labels: tuple[str, ...]) -> None:
