@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxmpp
-from jaxmpp.model.keys import SERIES
+from jaxmpp.model.keys import FIXED, SERIES
 from jaxmpp.model.program import build_program
 from jaxmpp.model.verify import verify
 from jaxmpp.solvers.highs import build_model
@@ -78,6 +78,15 @@ RECIPES = {
             "shortage_cost",
         ),
     ),
+    "fixed decisions in whole people": Recipe(
+        5, ((0,), (1,), (0, 1)), ((0, 2, 0), (2, 0, 0), (None, 1, 1)), ("fixed", "shortage_cost")
+    ),
+    "fixed decisions and moves": Recipe(
+        5,
+        ((0,), (1,), (0, 1)),
+        ((None, 0, 1), (0, 2, 1)),
+        ("fixed", "attrition", "max_dismiss_share", "budget", "shortage_cost"),
+    ),
 }
 TINY = Recipe(3, ((0,), (0, 1)), ((0, 1, 0),))
 TINY_CLASSES = TINY._replace(keys=("classes", "rules"))
@@ -126,6 +135,15 @@ def _rules(recipe, random, series):
     if "max_overtime" in recipe.keys:
         rules["rest"] = {"overtime": {"type0": 1, "type1": 1.5}, "at_most": series(0, 1.5)}
     return rules
+
+
+def _fix_some_decisions(workers, training, periods, random):
+    """They may pass their `max_` keys, and those on a course may take more people than there are."""
+    fixable = [(worker, key) for worker in workers.values() for key in ("fixed_hire", "fixed_dismiss")]
+    for table, key in fixable + [(course, "fixed_start") for course in training.values()]:
+        if random.random() < 0.4:
+            most = 8 if table.get("duration") == 0 else 2
+            table[key] = {int(random.integers(periods - 1)): int(random.integers(most + 1))}
 
 
 def draw(recipe, seed, scenarios=6, most=None):
@@ -184,6 +202,9 @@ def drawn_tables(recipe, seed, scenarios=6, most=None):
         _course_keys(course, uses, random, costs, tasks)
         training[f"course{number}"] = course
 
+    if uses("fixed"):
+        _fix_some_decisions(workers, training, periods, random)
+
     demand = random.uniform(0, 3 if most else 5, (scenarios, periods, len(tasks)))
     demand[:, 0] *= 0.4
     demand[-1, random.integers(periods), 0] += 30
@@ -239,7 +260,7 @@ def with_own_numbers(problem, seed):
     """Every series that it uses differs by scenario and period."""
     random, numbers = np.random.default_rng(seed), {}
     for leaf, key in SERIES.items():
-        if (values := getattr(problem, leaf)) is not None and values.size:
+        if (values := getattr(problem, leaf)) is not None and values.size and leaf not in FIXED.values():
             drawn = values * random.uniform(0.7, 1.3, (len(problem.demand), *values.shape))
             numbers[leaf] = np.where(np.isfinite(drawn), np.minimum(drawn, key.most), drawn)
     numbers |= {leaf: np.rint(numbers[leaf]) for leaf in numbers.keys() & {"leavers"}}

@@ -52,10 +52,39 @@ def solve(
     if keep_close:
         options["keep_close"] = _read_plan_to_keep(keep_close, problem, what_if.variant)
     is_streamed = to_parquet and not keep_close and (resume or len(problem.demand) > 1)
+    started = time.monotonic()
+    solution = None
     if is_streamed:
         _solve_streamed(problem, outputs, resume, options)
     else:
-        delivery.deliver(_solve_with_progress(problem, **options), outputs)
+        solution = _solve_with_progress(problem, **options)
+        delivery.deliver(solution, outputs)
+    _say_what_fixing_costs(problem, solution, {**asdict(solver), "relax": relax, "started": started})
+
+
+def _say_what_fixing_costs(
+    problem: "jaxmpp.Problem", solution: "jaxmpp.Solution | None", settings: dict[str, Any]
+) -> None:
+    """Compares the plans with those that have nothing fixed, in what is left of the time limit.
+
+    A streamed run keeps no `solution`, so its first scenarios are solved again.
+    """
+    from jaxmpp.figures.fixed_decisions import MOST_COMPARED, what_fixing_costs
+    from jaxmpp.model.fixed import count_fixed
+    from jaxmpp.model.problem import leaves_of
+    from jaxmpp.planning.methods import Solver
+    from jaxmpp.planning.solving import solve_all
+    from jaxmpp.solvers.options import Options
+
+    if not count_fixed(leaves_of(problem)):
+        return
+    options = Options(**settings, alone=True)
+    with terminal.progress("Costing the fixed decisions"):
+        if solution is None:
+            solution = solve_all(Solver(problem.subset(slice(MOST_COMPARED)), options))
+        words = what_fixing_costs(problem, solution, options)
+    terminal.say()
+    terminal.say(words)
 
 
 def _solve_with_progress(problem: "jaxmpp.Problem", **options: Any) -> "jaxmpp.Solution":

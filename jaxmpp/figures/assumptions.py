@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmpp.figures import wording
 from jaxmpp.model import Problem
-from jaxmpp.model.keys import EVENTS, KEYS
+from jaxmpp.model.keys import EVENTS, FIXED, KEYS
 from jaxmpp.model.problem import leaves_of
 
 # A number that changes more often than this is given as a range, not change by change.
@@ -34,9 +34,11 @@ _WORDS: dict[str, tuple[str, _Style]] = {
     "leavers": ("Known leavers", "number"),
     "hire_cost": ("Cost of a hire", "money"),
     "max_hire": ("Most hires a period", "number"),
+    "fixed_hire": ("Hires already decided", "number"),
     "dismiss_cost": ("Cost of a dismissal", "money"),
     "max_dismiss": ("Most dismissals a period", "number"),
     "max_dismiss_share": ("Greatest share dismissed in a period", "share"),
+    "fixed_dismiss": ("Dismissals already decided", "number"),
     "min_headcount": ("Least headcount", "number"),
     "max_headcount": ("Greatest headcount", "number"),
     "max_assign": ("Most assigned", "number"),
@@ -46,6 +48,7 @@ _WORDS: dict[str, tuple[str, _Style]] = {
     "trainee_wage": ("Wage", "money"),
     "max_start": ("Most starts a period", "number"),
     "max_start_share": ("Greatest share starting in a period", "share"),
+    "fixed_start": ("Starts already decided", "number"),
     "course_attrition": ("Trainees leaving each period", "share"),
     "pass_rate": ("Pass rate", "share"),
     "class_size": ("Seats in a class", "number"),
@@ -121,6 +124,15 @@ def _over_time(problem: Problem, values: np.ndarray, spell: Callable[[float], st
         return ", ".join(f"{spell(values[t])} in {wording.period(problem, t)}" for t in changes)
     later = [f"{spell(values[t])} from {wording.period(problem, t)}" for t in changes]
     return ", then ".join([spell(values[0]), *later])
+
+
+def _fixed_decisions(problem: Problem, fixed: np.ndarray) -> str:
+    """Describes the decisions that are fixed: "12 in Mar; 0 in Jun to Aug"."""
+    numbers = dict.fromkeys(fixed[np.isfinite(fixed)])
+    periods = {number: np.flatnonzero(fixed == number).tolist() for number in numbers}
+    return "; ".join(
+        f"{wording.number(number)} in {wording.runs(problem, periods[number])}" for number in numbers
+    )
 
 
 def _subject_of(problem: Problem, axis: str, entity: int) -> tuple[_Subject, str]:
@@ -228,7 +240,12 @@ def _numbers(problem: Problem) -> Iterator[_Entry]:
         for entity, values in enumerate(np.moveaxis(leaves[leaf], -1, 0)):
             if _is_listed(problem, leaf, entity, values):
                 subject, detail = _subject_of(problem, KEYS[leaf].axis, entity)
-                value = _over_time(problem, values, partial(_spell, problem, leaf), is_event=leaf in EVENTS)
+                if leaf in FIXED.values():
+                    value = _fixed_decisions(problem, values)
+                else:
+                    value = _over_time(
+                        problem, values, partial(_spell, problem, leaf), is_event=leaf in EVENTS
+                    )
                 yield subject, what + detail, value
 
 

@@ -30,6 +30,9 @@ VERBS = {"hire": "Hire", "dismiss": "Dismiss", "train": "Start course"}
 KEY_WORDS = {
     "max_hire": "the hiring limit",
     "max_dismiss": "the dismissal limit",
+    "fixed_hire": "the fixed hires",
+    "fixed_dismiss": "the fixed dismissals",
+    "fixed_start": "the fixed starts",
     "max_assign": "the assignment limit",
     "max_start": "the intake limit",
     "max_overtime": "the overtime limit",

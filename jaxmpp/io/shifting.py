@@ -12,12 +12,13 @@ from tomlkit.items import Array
 from jaxmpp.calendars.placing import Place, place_among
 from jaxmpp.errors import InputError
 from jaxmpp.io.variants import changes_in
-from jaxmpp.model.tables.changes import Keys, dates_added
-from jaxmpp.model.tables.dated import FIRST, OTHERWISE, WORDS
-from jaxmpp.model.tables.paths import KeyPath, is_event, timed_values
+from jaxmpp.model.keys import FREE
+from jaxmpp.model.tables.changes import Change, Keys, dates_added
+from jaxmpp.model.tables.dated import FIRST, LAST, OTHERWISE, WORDS
+from jaxmpp.model.tables.paths import KeyPath, is_event, is_fixed, timed_values
 
-# In the text of a list: a comment, or else a number and the comma after it.
-_LIST_TOKEN = re.compile(r"#.*|([\w.+-]+)((?:\s*,[ \t]*)?)")
+# In the text of a list: a comment, or else a number or a word in quotes, and the comma after it.
+_LIST_TOKEN = re.compile(r"#.*|([\w.+\"'-]+)((?:\s*,[ \t]*)?)")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ def _has_place(date: str, labels: tuple[str, ...]) -> bool:
     except InputError:
         return False
     return True
+
+
+def _no_event(path: KeyPath) -> str | int:
+    """Returns the value by which a key says that nothing happens: no leavers, or no decision made."""
+    return FREE if is_fixed(path) else 0
 
 
 def _shifted_list(values: Array, filler: str, shift: PeriodShift) -> Array:
@@ -87,7 +93,7 @@ def _shift_lists(keys: Keys, shift: PeriodShift) -> list[KeyPath]:
             key = OTHERWISE
         values = table.get(key)
         if isinstance(values, Array) and len(values) == len(shift.old):
-            filler = "0" if is_event(path) else values[-1].as_string()
+            filler = (tomlkit.item(_no_event(path)) if is_event(path) else values[-1]).as_string()
             table[key] = _shifted_list(values, filler, shift)
             moved.append(path)
     return moved
@@ -116,6 +122,26 @@ def shift_dates(
     values = {date: dates.pop(date) for date in begun_here}
     if latest in begun_here:
         dates[shift.new[0]] = values[latest]
+
+
+def drop_overruled(keys: Keys, changes: Sequence[Change], labels: tuple[str, ...]) -> None:
+    """Removes the fixed decisions that a change to another date of the same period has replaced.
+
+    Once the changes are among the file's own `keys`, the two would add up.
+    """
+    for path, dates in _dated_tables(keys).items():
+        if not is_fixed(path):
+            continue
+        periods = {FIRST: 0, LAST: len(labels) - 1}
+        periods |= {
+            date: within
+            for date in dates
+            if _has_place(date, labels) and (within := place_among(date, labels).within) is not None
+        }
+        strongest = {periods[date]: date for date in dates_added(changes, path) if date in periods}
+        for date in list(dates):
+            if date in periods and strongest.get(periods[date], date) != date:
+                del dates[date]
 
 
 def _dated_tables(keys: Keys) -> dict[KeyPath, Keys]:
@@ -147,7 +173,7 @@ def shift_problem(keys: Keys, shift: PeriodShift) -> list[KeyPath]:
     for path, dates in _dated_tables(keys).items():
         shift_dates(dates, path, shift)
         if not dates:
-            _table_at(keys, path[:-1])[path[-1]] = 0  # all its leavers have left
+            _table_at(keys, path[:-1])[path[-1]] = _no_event(path)  # all its dates have passed
     return _shift_lists(keys, shift)
 
 
@@ -169,5 +195,5 @@ def shift_variant(
         if adds_dates:
             _remove(variant, path)  # it has nothing left to add to the problem's own values
         else:
-            _table_at(variant, path[:-1])[path[-1]] = 0  # it still replaces them
+            _table_at(variant, path[:-1])[path[-1]] = _no_event(path)  # it still replaces them
     return _shift_lists(variant, shift)

@@ -8,7 +8,8 @@ from jaxtyping import Float
 
 from jaxmpp.errors import InputError
 from jaxmpp.model.arrays import Values, finite_or_zero, namespace
-from jaxmpp.model.keys import TOLERANCE
+from jaxmpp.model.fixed import past_the_end
+from jaxmpp.model.keys import FIXED, TOLERANCE
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.precedence import ChangesMade
 from jaxmpp.model.problem import Problem, leaves_of, loses_trainees, series_of
@@ -94,9 +95,15 @@ def with_labels(problem: Problem, period_labels: tuple[str, ...]) -> Problem:
 
 
 def at_periods(problem: Problem, rows: np.ndarray, labels: Sequence[str]) -> Problem:
-    """Returns a copy with these periods of the demand and of every series. Past the end, the last holds."""
+    """Returns a copy with these periods of the demand and of every series.
+
+    Past the end, the last values hold. Decisions are free there, unless one number fixes them in all periods.
+    """
+    is_past_end = (rows >= problem.periods)[:, None]
     rows = np.minimum(rows, problem.periods - 1)
     series = {leaf: values[..., rows, :] for leaf, values in series_of(problem).items()}
+    for leaf in FIXED.values():
+        series[leaf] = np.where(is_past_end, past_the_end(leaf, getattr(problem, leaf), -2), series[leaf])
     chosen = problem._with(series | {"demand": problem.demand[:, rows], "run_on": 0})
     return with_labels(chosen, tuple(labels))
 

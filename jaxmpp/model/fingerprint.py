@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxmpp.model.derived import anonymous
+from jaxmpp.model.keys import FIXED
 from jaxmpp.model.problem import Problem, leaves_of, varied
 
 _SHORT_HASH = 12  # hexadecimal digits, so that a million scenarios almost never share one by accident
@@ -81,6 +82,8 @@ def hashes_by_part(problem: Problem) -> dict[str, str]:
         "the rules": (layout.rules, layout.terms, [bool(holds) for holds in layout.holds_now]),
     }
     for leaf, values in leaves_of(problem).items():
+        if leaf in FIXED.values() and np.isinf(values).all():
+            continue
         # Single precision forgives the last digits, in which two ways of working a number out may differ.
         parts[leaf] = "by scenario" if leaf in varied(problem) else np.asarray(values + 0.0, "<f4")
     return {name: _short_hash(part) for name, part in parts.items()}

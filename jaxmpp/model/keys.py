@@ -77,6 +77,8 @@ SERIES = {
     "dismiss_cost": Key("dismiss_cost", "worker"),
     "max_hire": Key("max_hire", "worker", default=inf),
     "max_dismiss": Key("max_dismiss", "worker", default=inf),
+    "fixed_hire": Key("fixed_hire", "worker", default=inf),
+    "fixed_dismiss": Key("fixed_dismiss", "worker", default=inf),
     "max_assign": Key("max_assign", "skill", default=inf),
     "attrition": Key("attrition", "worker", optional=True, most=1),
     "leavers": Key("leavers", "worker", optional=True),
@@ -87,6 +89,7 @@ SERIES = {
     "overtime_cost": Key("overtime_cost", "worker"),
     "course_cost": Key("cost", "course"),
     "max_start": Key("max_start", "course", default=inf),
+    "fixed_start": Key("fixed_start", "course", default=inf),
     "trainee_wage": Key("wage", "course"),
     "max_start_share": Key("max_start_share", "course", default=inf, optional=True, most=1),
     "shortage_cost": Key("shortage_cost", "task", default=inf, optional=True),
@@ -118,8 +121,11 @@ CONSTANTS = {
     "rule_weights": Key("weight", "term", optional=True, least=-MAX_NUMBER),
 }
 KEYS = SERIES | CONSTANTS
+# For each kind of staffing decision, the series that fixes it. Infinity, or in a file `FREE`, leaves it free.
+FIXED = {"hire": "fixed_hire", "dismiss": "fixed_dismiss", "train": "fixed_start"}
+FREE = "free"
 # The series that count what happens in one period, so that a dated value does not hold from then on.
-EVENTS = ("leavers",)
+EVENTS = ("leavers", *FIXED.values())
 # The leaves by which some who start a course do not join its destination.
 LOSSES = ("course_attrition", "stage_attrition", "pass_rate")
 # The kinds of amount that a rule can count, and the axis of each.

@@ -92,6 +92,16 @@ def _fault_of_cuts(problem: Problem, lives: Lives, remaining: Table) -> str | No
     return None
 
 
+def _shares_where_free(problem: Problem) -> dict[str, np.ndarray]:
+    """Lifts the shares from fixed decisions, which stand however few people chance has left."""
+    fixed = {"max_dismiss_share": problem.fixed_dismiss, "max_start_share": problem.fixed_start}
+    return {
+        leaf: np.where(np.isfinite(decisions), np.inf, getattr(problem, leaf))
+        for leaf, decisions in fixed.items()
+        if getattr(problem, leaf) is not None
+    }
+
+
 def fault_of_lives(problem: Problem, lives: Lives, demand: Table) -> str | None:
     """Words the first fault found in some lived futures, or returns None if they are sound."""
     decided = lives.decided
@@ -104,6 +114,6 @@ def fault_of_lives(problem: Problem, lives: Lives, demand: Table) -> str | None:
         train=decided.train,
         classes=classes_filled(problem, decided.train, relax=False),
     )
-    unbreakable = with_free_shortage(problem)._with(dict.fromkeys(_BREAKABLE))
+    unbreakable = with_free_shortage(problem)._with(dict.fromkeys(_BREAKABLE) | _shares_where_free(problem))
     idle = np.maximum(idle_people(problem, lives.path.headcount), 0)
     return _fault_of_people(problem, lives) or first_fault_of_path(unbreakable, as_decided, demand, idle)

@@ -6,7 +6,7 @@
 4. the changes of a variant, and then those of `--set`.
 
 A whole value replaces all that is weaker. A single dated value replaces it only from its date on, or for
-`leavers` only in its own period.
+`leavers` and the `fixed_` keys only in its own period.
 
 The changes have been applied to the keys by the time that a problem is built (`tables/changes.py`). This
 module lays the columns between the keys and the changes, and places the dates among the periods. It works on
@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 
 from jaxmpp.errors import InputError, notice
 from jaxmpp.model.arrays import Leaves, Values, is_traced, namespace
-from jaxmpp.model.keys import EVENTS, SERIES
+from jaxmpp.model.keys import EVENTS, FIXED, SERIES
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.tables.changes import Change, dates_added, replaces
 from jaxmpp.model.tables.dated import Dated, read_dated
@@ -100,6 +100,19 @@ def slot_of(dated: Dated) -> Slot:
     return Slot(dated.leaf, dated.entity)
 
 
+def _with_dates_marked(dated: Dated, changed: Iterable[str]) -> Dated:
+    return dated._replace(overruling=tuple(changed)) if dated.leaf in FIXED.values() else dated
+
+
+def with_changes_marked(
+    layout: Layout, dated: Iterable[Dated], changes: Sequence[Change]
+) -> tuple[Dated, ...]:
+    """Marks the dates of fixed decisions that come from changes, since those replace their whole period."""
+    return tuple(
+        _with_dates_marked(table, dates_added(changes, path_of(layout, *slot_of(table)))) for table in dated
+    )
+
+
 def _inherited_from(layout: Layout, slot: Slot) -> Slot | None:
     """Finds the wage that a course or a stage pays wherever it states none, if there is one."""
     if slot.leaf == "stage_wage":
@@ -173,7 +186,7 @@ def column_under(
         run_on=run_on
     )
     dated.notice_idle_dates(labels)
-    return _laid_over(column, dated, labels)
+    return _laid_over(column, _with_dates_marked(dated, dates), labels)
 
 
 def _slot_for(layout: Layout, heading: str) -> Slot | None:

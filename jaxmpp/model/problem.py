@@ -12,17 +12,18 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import precedence
 from jaxmpp.model.arrays import Values, namespace
 from jaxmpp.model.checks import check_numbers, check_replacements
-from jaxmpp.model.keys import KEYS, LOSSES, SERIES, check_size
+from jaxmpp.model.fixed import check_fixed, notice_last_period
+from jaxmpp.model.keys import FIXED, KEYS, LOSSES, SERIES, check_size
 from jaxmpp.model.labels import ScenarioNames, default_names, names_among, numbered_periods, spelt_out
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.precedence import INHERITING, ChangesMade, Column, Columns, Overrides, slot_of
-from jaxmpp.model.running_on import Table, table_run_on, with_last_held
+from jaxmpp.model.running_on import Table, series_run_on, table_run_on
 from jaxmpp.model.shapes import as_ensemble, as_labels, as_leaf, common_scenario_count, over_periods
 from jaxmpp.model.tables.dated import Dated
 from jaxmpp.model.tables.headings import Slot
 from jaxmpp.model.tables.leaves import read_leaves, read_task_demand
 from jaxmpp.model.tables.sections import Tables, checked_sections
-from jaxmpp.model.tables.slips import check_slips
+from jaxmpp.model.tables.slips import check_slips, notice_lasting_decisions
 from jaxmpp.model.tables.structure import read_layout, read_units
 from jaxmpp.model.tables.values import text, whole_number
 from jaxmpp.model.whole_people import shared_if_fractional
@@ -74,9 +75,12 @@ class Problem(eqx.Module):
         overtime_cost: (period, worker). The cost of one person's worth of overtime.
         max_hire: (period, worker). The most hires.
         max_dismiss: (period, worker). The most dismissals.
+        fixed_hire: (period, worker). The hires that are already decided, and infinity where they are free.
+        fixed_dismiss: (period, worker). The same for dismissals.
         max_assign: (period, skill). The most people of a type on a task.
         course_cost: (period, course). The cost of one start, from a course's key `cost`.
         max_start: (period, course). The most starts.
+        fixed_start: (period, course). The starts that are already decided, and infinity where they are free.
         trainee_wage: (period, course). A trainee's pay, from a course's key `wage`. It counts only for
             courses that set that key or have no `from`. The others pay the wage of their `from`.
         in_progress: (stage). The trainees in period 0: each course's periods in turn, newest trainees first.
@@ -142,9 +146,12 @@ class Problem(eqx.Module):
     overtime_cost: Float[Values, "period worker"]
     max_hire: Float[Values, "period worker"]
     max_dismiss: Float[Values, "period worker"]
+    fixed_hire: Float[Values, "period worker"]
+    fixed_dismiss: Float[Values, "period worker"]
     max_assign: Float[Values, "period skill"]
     course_cost: Float[Values, "period course"]
     max_start: Float[Values, "period course"]
+    fixed_start: Float[Values, "period course"]
     trainee_wage: Float[Values, "period course"]
     in_progress: Float[Values, " stage"]
     output: Float[Values, " skill"] | None
@@ -225,6 +232,7 @@ class Problem(eqx.Module):
             ensemble = as_ensemble(stated_demand, self.tasks)
             periods = ensemble.shape[1]
         leaves, dated_tables = read_leaves(self.layout, sections, budget, periods)
+        dated_tables = precedence.with_changes_marked(self.layout, dated_tables, overrides.changes)
         periods = leaves["wage"].shape[-2]
         table = Table(
             demand=np.zeros((0, periods, len(self.tasks))) if ensemble is None else ensemble,
@@ -234,7 +242,9 @@ class Problem(eqx.Module):
 
         # The periods past the table's end.
         table = table_run_on(table, self.run_on)
-        leaves |= {leaf: with_last_held(leaves[leaf], self.run_on, -2) for leaf in leaves if leaf in SERIES}
+        leaves |= {
+            leaf: series_run_on(leaf, leaves[leaf], self.run_on, -2) for leaf in leaves if leaf in SERIES
+        }
         for leaf in KEYS:
             setattr(self, leaf, leaves.get(leaf))
         self._dated = tuple(dated._replace(run_on=self.run_on) for dated in dated_tables)
@@ -260,6 +270,8 @@ class Problem(eqx.Module):
         if self._has_periods:
             for dated in self._dated:
                 precedence.notice_doubtful_dates(self.layout, dated, self.period_labels)
+            notice_last_period(self.layout, leaves_of(self), self.period_labels)
+            notice_lasting_decisions(self.layout, leaves_of(self), self._dated, self.period_labels)
         filled_slots = [*columns, *map(slot_of, self._dated)]
         check_slips(sections, precedence.values_by_place(self.layout, leaves_of(self), filled_slots))
 
@@ -309,8 +321,9 @@ class Problem(eqx.Module):
 
         Args:
             **leaves: New values, under the names of the attributes. Each is broadcast to its attribute's
-                shape, and None removes an optional one. An attribute with periods may be given as
-                (scenario, period, entity); a single demand then serves all those scenarios.
+                shape. None removes an optional one, and frees all the decisions of a `fixed_` one. Any other
+                attribute with periods may be given as (scenario, period, entity); a single demand then
+                serves all those scenarios.
 
         Returns:
             The changed copy.
@@ -326,6 +339,7 @@ class Problem(eqx.Module):
         """
         layout = self.layout
         demand = leaves.pop("demand", None)
+        leaves |= {leaf: np.inf for leaf in FIXED.values() if leaf in leaves and leaves[leaf] is None}
         check_replacements(layout, leaves_of(self), leaves)
 
         # A wage that is inherited up to some date must follow the wage that it is inherited from.
@@ -433,6 +447,7 @@ class Problem(eqx.Module):
         check_size("periods", self.periods)
         check_size("decisions in one scenario", self.size)
         check_numbers(leaves_of(self), self.layout, self.demand, self._describe_period)
+        check_fixed(self.layout, leaves_of(self), self.period_labels)
         return self
 
     @property

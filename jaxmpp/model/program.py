@@ -70,6 +70,7 @@ class Program:
         row_unit: One person's worth of each row: see `jaxmpp.model.units`.
         column_unit: One person's worth of each column.
         cost_unit: One person's worth of the cost.
+        unfixed_upper: The upper limits of the staffing decisions as they would be if none were fixed.
         pins: Limits on the staffing decisions that are in `lower` and `upper`, but are not the problem's own.
         counts_shortfall: Whether the cost is that of `least_shortfall`.
     """
@@ -89,6 +90,7 @@ class Program:
     row_unit: Float[Values, " row"]
     column_unit: Float[Values, " column"]
     cost_unit: Float[Values, ""]
+    unfixed_upper: Float[Values, " staffing"]
     pins: Pins | None = None
     counts_shortfall: bool = False
 
@@ -135,7 +137,8 @@ class Program:
         other_columns = (0, len(self.whole) - len(least))
         lower = xp.maximum(self.lower, xp.pad(least, other_columns))
         upper = xp.minimum(self.upper, xp.pad(most, other_columns, constant_values=np.inf))
-        return replace(self, lower=lower, upper=upper, pins=pins)
+        unfixed_upper = xp.minimum(self.unfixed_upper, most)
+        return replace(self, lower=lower, upper=upper, unfixed_upper=unfixed_upper, pins=pins)
 
     def between(self, least: Decisions, most: Decisions) -> "Program":
         """Returns the program with the staffing decisions of its first periods held between two tables."""
@@ -314,4 +317,5 @@ def build_program(problem: Problem) -> Program:
         row_unit=units_of(rows),
         column_unit=units_of(columns),
         cost_unit=money_unit(problem),
+        unfixed_upper=xp.concatenate([getattr(problem, rules.CAPS[kind])[:-1].ravel() for kind in STAFFING]),
     )

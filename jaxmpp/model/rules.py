@@ -13,11 +13,14 @@ from jaxtyping import Bool, Float
 from jaxmpp.model import courses
 from jaxmpp.model.arrays import Values, alike, delayed, finite_or_zero, namespace, route, worth
 from jaxmpp.model.dynamics import simulate
-from jaxmpp.model.keys import COUNTED, COUNTED_PEOPLE
+from jaxmpp.model.fixed import fixed_in_force
+from jaxmpp.model.keys import COUNTED, COUNTED_PEOPLE, FIXED
 from jaxmpp.model.plan import CARRIED, STAFFING, Plan, Trajectory
-from jaxmpp.model.problem import Problem
+from jaxmpp.model.problem import Problem, leaves_of
 
 UNBUDGETED = (*CARRIED, "shortage")  # the costs that do not count against the budget
+# For each kind of staffing decision, the series that limits it.
+CAPS = {"hire": "max_hire", "dismiss": "max_dismiss", "train": "max_start"}
 
 
 class LimitedAmount(NamedTuple):
@@ -36,6 +39,8 @@ class Range(NamedTuple):
     upper: Float[Values, "period entity"]
     lower_key: str | None
     upper_key: str | None
+    # Of a staffing decision: where both limits are those of its key in `FIXED` instead.
+    is_fixed: Bool[Values, "period entity"] | None = None
 
 
 def skill_rates(problem: Problem) -> Float[Values, "#period skill"] | None:
@@ -256,6 +261,23 @@ def _task_ranges(problem: Problem, zeros: Float[Values, "period task"]) -> dict[
     return by_kind
 
 
+def staffing_ranges(series: Mapping[str, Values]) -> dict[str, Range]:
+    """Holds each hire, dismissal and start to its fixed number, or if it is free to its `max_` key."""
+    by_kind = {}
+    for kind, cap in CAPS.items():
+        fixed = series[FIXED[kind]]
+        xp = namespace(fixed, series[cap])
+        is_fixed = xp.isfinite(fixed)
+        by_kind[kind] = Range(
+            lower=xp.where(is_fixed, fixed, 0),
+            upper=xp.where(is_fixed, fixed, series[cap]),
+            lower_key=None,
+            upper_key=cap,
+            is_fixed=is_fixed,
+        )
+    return by_kind
+
+
 def ranges(problem: Problem) -> dict[str, Range]:
     """States the fixed lower and upper limits on each kind of variable."""
     xp = namespace(problem)
@@ -263,10 +285,9 @@ def ranges(problem: Problem) -> dict[str, Range]:
     zeros_by_task = xp.zeros((problem.periods, len(problem.tasks)), zeros_by_worker.dtype)
     # `max_overtime` is a share of the headcount, and so is among the `constraints`.
     most_overtime = zeros_by_worker if problem.max_overtime is None else zeros_by_worker + xp.inf
+    leaves = leaves_of(problem)
     by_kind = {
-        "hire": _up_to(problem, problem.max_hire, "max_hire"),
-        "dismiss": _up_to(problem, problem.max_dismiss, "max_dismiss"),
-        "train": _up_to(problem, problem.max_start, "max_start"),
+        **staffing_ranges(leaves | fixed_in_force(leaves)),
         "headcount": _headcount_range(problem, zeros_by_worker),
         "assign": _up_to(problem, problem.max_assign, "max_assign"),
         "overtime": _up_to(problem, most_overtime),

@@ -9,8 +9,10 @@ from jaxtyping import Float
 from jaxmpp.calendars.continuing import labels_after, periods_in_a_year
 from jaxmpp.errors import naming
 from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.fixed import past_the_end
 from jaxmpp.model.keys import check_size
 from jaxmpp.model.precedence import Columns
+from jaxmpp.model.tables.headings import leaves_named
 
 Ensemble = Float[Values, "scenario period task"]
 
@@ -64,12 +66,12 @@ def _later_demand(demand: Ensemble, year: int | None, run_on: int) -> Ensemble:
     return demand[:, periods - year + into_year] * growth
 
 
-def with_last_held(values: Values, run_on: int, axis: int) -> Values:
-    """Adds so many periods along an axis, in which the last value holds."""
+def series_run_on(leaf: str, values: Values, run_on: int, axis: int) -> Values:
+    """Adds so many periods along an axis of a series."""
     if not run_on:
         return values
-    periods = values.shape[axis]
-    return namespace(values).take(values, np.minimum(np.arange(periods + run_on), periods - 1), axis)
+    xp = namespace(values)
+    return xp.concatenate([values, xp.repeat(past_the_end(leaf, values, axis), run_on, axis)], axis)
 
 
 def table_run_on(table: Table, run_on: int) -> Table:
@@ -83,6 +85,9 @@ def table_run_on(table: Table, run_on: int) -> Table:
     later = _later_demand(table.demand, repeated_year(table.labels), run_on)
     return Table(
         demand=namespace(later).concatenate([table.demand, later], 1),
-        columns={heading: with_last_held(column, run_on, 1) for heading, column in table.columns.items()},
+        columns={
+            heading: series_run_on(next(iter(leaves_named(heading)), ""), column, run_on, 1)
+            for heading, column in table.columns.items()
+        },
         labels=table.labels + labels_after(table.labels, run_on) if table.labels else None,
     )

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float
 from jaxmpp.model import rules
 from jaxmpp.model.arrays import Values, alike, distinct, namespace
 from jaxmpp.model.dynamics import simulate
+from jaxmpp.model.keys import FIXED
 from jaxmpp.model.plan import AXES, Plan, Trajectory
 from jaxmpp.model.problem import Problem
 from jaxmpp.model.units import tolerance, units
@@ -48,6 +49,8 @@ class _Check(NamedTuple):
     axis: str
     excess: Float[Values, "*scenario period entity"]
     holds: Bool[Values, "*scenario period entity"]
+    # Where a staffing decision is fixed, with the sentence that takes the place of `fault` there.
+    if_fixed: tuple[Bool[Values, "period entity"], str] | None = None
 
 
 def _worst_over_scenarios(worse: np.ufunc, values: np.ndarray, other_side: np.ndarray) -> np.ndarray:
@@ -83,10 +86,15 @@ class _Checker:
         amount = getattr(self._path, kind)
         axis = AXES[kind]
         subject = kind + " of {name} in period {period} is "
-        too_low = subject + "{excess} below " + (limits.lower_key or "zero")
-        too_high = subject + "{excess} above " + (limits.upper_key or "what is allowed")
-        yield self._at_most(too_low, axis, limits.lower, amount, size=amount)
-        yield self._at_most(too_high, axis, amount, limits.upper, size=amount)
+        sides = (
+            ("{excess} below ", limits.lower_key or "zero", limits.lower, amount),
+            ("{excess} above ", limits.upper_key or "what is allowed", amount, limits.upper),
+        )
+        for miss, key, smaller, larger in sides:
+            check = self._at_most(subject + miss + key, axis, smaller, larger, size=amount)
+            if limits.is_fixed is not None:
+                check = check._replace(if_fixed=(limits.is_fixed, subject + miss + FIXED[kind]))
+            yield check
         if kind in self._whole_kinds:
             is_whole = amount == self._xp.rint(amount)
             if self._xp is np and is_whole.all():
@@ -136,10 +144,11 @@ def _sentences(problem: Problem, check: _Check) -> Iterator[tuple[int, str]]:
     names = problem.layout.names(check.axis)
     for *scenario, period, entity in np.argwhere(~np.asarray(check.holds)):
         excess = f"{check.excess[*scenario, period, entity]:.6g}"
-        yield (
-            period,
-            check.fault.format(name=names[entity], period=problem.period_labels[period], excess=excess),
-        )
+        fault = check.fault
+        if check.if_fixed is not None:
+            is_fixed, fault_if_fixed = check.if_fixed
+            fault = fault_if_fixed if is_fixed[period, entity] else fault
+        yield period, fault.format(name=names[entity], period=problem.period_labels[period], excess=excess)
 
 
 def first_fault_of_path(problem: Problem, path: Trajectory, demand: Values, idle: Values) -> str | None:

@@ -8,7 +8,8 @@ from jaxtyping import Bool, Float
 from jaxmpp.model import Plan, Problem, rules, simulate
 from jaxmpp.model.courses import allowed_starts, class_limits
 from jaxmpp.model.derived import assignable, with_layout
-from jaxmpp.model.keys import MAX_NUMBER, TOLERANCE, limit_name
+from jaxmpp.model.fixed import in_periods
+from jaxmpp.model.keys import FIXED, MAX_NUMBER, TOLERANCE, limit_name
 from jaxmpp.model.plan import AXES
 from jaxmpp.model.program import Program
 from jaxmpp.results.solution import Diagnosis
@@ -27,7 +28,7 @@ def contradiction(problem: Problem, program: Program, relax: bool) -> Diagnosis 
     return (
         _too_many_to_assign(problem, program.columns["headcount"].table(lower), relax)
         or _empty_range(problem, replace(program, lower=lower, upper=upper), is_whole)
-        or _too_many_leavers(problem)
+        or _too_many_taken(problem)
         or _class_too_small(problem, program, relax)
     )
 
@@ -66,10 +67,17 @@ def _empty_range(problem: Problem, program: Program, is_whole: bool) -> Diagnosi
             continue
         period, entity = _earliest(is_empty)
         name = problem.layout.names(AXES[kind])[entity]
+        limits = rules.ranges(problem)[kind]
         if kind == "headcount" and period == 0:
             keys = ["initial"]
+        elif limits.is_fixed is not None and limits.is_fixed[period, entity]:
+            # Only the decisions of a plan that is being scored can contradict a fixed one.
+            return Diagnosis(
+                reason=f"No plan exists: {FIXED[kind]} of {name} is {limits.lower[period, entity]:g} in "
+                f"period {problem.period_labels[period]}, but the plan that is kept decides otherwise.",
+                limits=(f"{FIXED[kind]} of {name}",),
+            )
         else:
-            limits = rules.ranges(problem)[kind]
             keys = [key for key in (limits.lower_key, limits.upper_key) if key]
         number = "whole number" if is_whole else "number"
         return Diagnosis(
@@ -80,27 +88,51 @@ def _empty_range(problem: Problem, program: Program, is_whole: bool) -> Diagnosi
     return None
 
 
-def _too_many_leavers(problem: Problem) -> Diagnosis | None:
-    """Finds more known departures than there could be people, even with all the hires and courses allowed."""
-    if problem.leavers is None:
+def _takers(problem: Problem, period: int, worker: int) -> dict[str, Float[np.ndarray, " period"]]:
+    """Returns the people whom each key takes from a type whatever is decided, up to and with a period."""
+    ranges = rules.ranges(problem)
+    name = problem.workers[worker]
+    taken = {} if problem.leavers is None else {limit_name("leavers", name): problem.leavers[:, worker]}
+    taken[limit_name("fixed_dismiss", name)] = ranges["dismiss"].lower[:, worker]
+    for course in np.flatnonzero(problem.layout.course_origin[:, worker]):
+        taken[limit_name("fixed_start", problem.courses[course])] = ranges["train"].lower[:, course]
+    return {limit: people[: period + 1] for limit, people in taken.items() if people[: period + 1].any()}
+
+
+def _too_many_taken(problem: Problem) -> Diagnosis | None:
+    """Finds more leavers, fixed dismissals and fixed starts than there could ever be people."""
+    ranges = rules.ranges(problem)
+    taken = (ranges["dismiss"].lower + ranges["train"].lower @ problem.layout.course_origin)[:-1]
+    if problem.leavers is None and not taken.any():
         return None
     unlimited = MAX_NUMBER * problem.periods  # finite, but more than could ever leave
-    most_hires = np.minimum(problem.max_hire[:-1], unlimited)
-    most_starts = np.minimum(problem.max_start[:-1], unlimited)
-    # Every course recruits from outside here, so that none takes anybody away from a type.
+    most_hires = np.minimum(ranges["hire"].upper[:-1], unlimited)
+    most_starts = np.minimum(ranges["train"].upper[:-1], unlimited)
+    # Every course recruits from outside here, so that only its fixed starts take anybody away from a type.
     generous = with_layout(problem, replace(problem.layout, origins=(None,) * len(problem.courses)))
-    most_staying = simulate(generous, Plan(generous, hire=most_hires, train=most_starts)).headcount[1:]
+    plan = Plan(generous, hire=most_hires, dismiss=taken, train=most_starts)
+    most_staying = simulate(generous, plan).headcount[1:]
     is_negative = most_staying < -TOLERANCE
     if not is_negative.any():
         return None
+
     period, worker = _earliest(is_negative)
-    name = problem.workers[worker]
-    leavers = problem.leavers[period, worker]
-    return Diagnosis(
-        reason=f"No plan exists: leavers of {name} is {leavers:g} in period {problem.period_labels[period]}, "
-        f"but at most {leavers + most_staying[period, worker]:.6g} can be there to leave.",
-        limits=(f"leavers of {name}",),
+    labels = problem.period_labels
+    takers = _takers(problem, period, worker)
+    now = {limit: people[-1] for limit, people in takers.items() if people[-1]}
+    asked = " and ".join(f"{limit} is {people:g}" for limit, people in now.items())
+    most = sum(now.values()) + most_staying[period, worker]
+    reason = (
+        f"No plan exists: {asked} in period {labels[period]}, but at most {most:.6g} can be there to leave"
     )
+    earlier = {
+        limit: in_periods([labels[before] for before in np.flatnonzero(people[:-1])])
+        for limit, people in takers.items()
+        if people[:-1].any() and limit.startswith("fixed_")
+    }
+    if earlier:
+        reason += f", after {' and '.join(f'{limit} {periods}' for limit, periods in earlier.items())}"
+    return Diagnosis(reason=f"{reason}.", limits=tuple(now | earlier))
 
 
 def _class_too_small(problem: Problem, program: Program, relax: bool) -> Diagnosis | None:

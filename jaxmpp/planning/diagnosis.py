@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Plan, Problem
+from jaxmpp.model.fixed import in_periods
 from jaxmpp.model.keys import COUNTED, KEYS, TOLERANCE, limit_name
 from jaxmpp.model.program import lenient, shortfall_program
 from jaxmpp.model.units import output_units, tolerance, units
@@ -24,8 +25,13 @@ from jaxmpp.planning.tuning import DIAGNOSIS
 from jaxmpp.results.solution import Diagnosis
 from jaxmpp.solvers.engine.engine import Answer, Engine
 
-# A key of the problem file and the name that it is set for, such as ("max_hire", "nurse").
-Limit = tuple[str, str]
+
+class Limit(NamedTuple):
+    """A key of the problem file and the name that it is set for, such as ("max_hire", "nurse")."""
+
+    key: str
+    name: str
+    period: int | None = None  # each fixed decision is a limit of its own
 
 
 class Findings(NamedTuple):
@@ -81,36 +87,45 @@ def explain(
     return Diagnosis(reason=reason, shortfall=shortfall, limits=limits)
 
 
+def _named(problem: Problem, limits: list[Limit]) -> tuple[str, ...]:
+    """Names the limits. The fixed decisions of one key and name are named together, with their dates."""
+    names = []
+    for key, name in dict.fromkeys((limit.key, limit.name) for limit in limits):
+        periods = [limit.period for limit in limits if (limit.key, limit.name) == (key, name)]
+        labels = [label for period, label in enumerate(problem.period_labels) if period in periods]
+        names.append(f"{limit_name(key, name)} {in_periods(labels)}" if labels else limit_name(key, name))
+    return tuple(names)
+
+
 def _lifted(problem: Problem, limit: Limit) -> Problem:
     """Returns the problem without this limit. Lifting `initial` adds one person."""
-    key, name = limit
+    key, name, period = limit
     values = np.array(getattr(problem, key))
     entity = problem.layout.names(KEYS[key].axis).index(name)
     if key == "initial":
         values[..., entity] = values[entity] + 1
     else:
-        values[..., entity] = KEYS[key].unlimited or 0
+        values[..., slice(None) if period is None else period, entity] = KEYS[key].unlimited or 0
     return eqx.tree_at(lambda problem: getattr(problem, key), problem, values)
 
 
 def _one_persons_worth(problem: Problem, limit: Limit) -> float:
     """Returns what one person amounts to in the unit that a limit is stated in, such as money or output."""
-    key, name = limit
+    key, name, _ = limit
     axis = KEYS[key].axis
     return units(problem, axis)[problem.layout.names(axis).index(name)]
 
 
 def _limit_prices(problem: Problem, answer: Answer) -> dict[Limit, Float[np.ndarray, " scenario"]]:
     """Returns how much less would fall short for each person's worth by which a limit is eased."""
-    prices = {
-        limit: price * _one_persons_worth(problem, limit) for limit, price in answer.prices.limits.items()
-    }
+    prices = {Limit(*limit): price for limit, price in answer.prices.limits.items()}
+    prices = {limit: price * _one_persons_worth(problem, limit) for limit, price in prices.items()}
     if problem.leavers is not None:
         # The engine does not price leavers. One fewer is worth the multiplier of that period's headcount.
         has_leavers = problem.leavers[..., :-1, :] > 0
         worth = answer.form.rows.dynamics.table(answer.y.T) * has_leavers
         for worker, name in enumerate(problem.workers):
-            prices["leavers", name] = worth[..., worker].sum(1)
+            prices[Limit("leavers", name)] = worth[..., worker].sum(1)
     return prices
 
 
@@ -123,12 +138,12 @@ def _class_size_suspects(problem: Problem) -> list[Limit]:
         return []
     layout = problem.layout
     courses = np.array(layout.classed)[problem.min_class_size > 1]
-    suspects = [("min_class_size", layout.courses[course]) for course in courses]
+    suspects = [Limit("min_class_size", layout.courses[course]) for course in courses]
     if problem.at_most is not None:
         rules = {
             term.rule for term in layout.terms if COUNTED[term.kind] == "course" and term.entity in courses
         }
-        suspects += [("at_most", layout.rules[rule]) for rule in sorted(rules)]
+        suspects += [Limit("at_most", layout.rules[rule]) for rule in sorted(rules)]
     return suspects[: DIAGNOSIS.most_suspects]
 
 
@@ -173,7 +188,7 @@ class Examiner:
 
         diagnoses = []
         for row, culprits in enumerate(self._culprits(suspects, answer, scenarios)):
-            names = tuple(limit_name(*limit) for limit in culprits)
+            names = _named(scenarios, culprits)
             diagnoses.append(explain(scenarios, None if has_no_plan[row] else shortfall[row], names))
         return Findings(impossible=impossible, diagnoses=diagnoses, plan=answer.plan)
 
@@ -191,24 +206,32 @@ class Examiner:
         """Lists for each scenario the limits that have a price, the dearest first.
 
         Before them stands the initial headcount of each type that could cover a shortfall in period 0.
+        Fixed decisions follow them, and are counted apart so that they crowd out no other limit.
         """
         layout = scenarios.layout
         prices = _limit_prices(scenarios, answer)
+        fixed_prices = self._engine.readout.fixed_prices(answer.form, answer.y)
+        prices |= {Limit(*limit): price for limit, price in fixed_prices.items()}
         is_short_at_first = shortfall[:, 0] > 0
         could_help_at_first = is_short_at_first @ layout.skill_task.T @ layout.skill_worker > 0
         suspects: list[list[Limit]] = []
         for row, has_plan in enumerate(np.isfinite(answer.cost)):
             if has_plan and self._pins:
-                suspects.append([])  # the fixed decisions are themselves the cause of the shortfall
+                suspects.append([])  # the pinned decisions are themselves the cause of the shortfall
                 continue
             ranked = sorted(prices, key=lambda limit: -prices[limit][row])
             least_price = 0
             if ranked and not has_plan:
                 least_price = DIAGNOSIS.bystander_share * prices[ranked[0]][row]
             workers = np.flatnonzero(could_help_at_first[row] & has_plan)
-            initial = [("initial", scenarios.workers[worker]) for worker in workers]
+            initial = [Limit("initial", scenarios.workers[worker]) for worker in workers]
             priced = [limit for limit in ranked if prices[limit][row] > least_price]
-            suspects.append((initial + priced)[: DIAGNOSIS.most_suspects])
+            standing = [limit for limit in priced if limit.period is None]
+            # A conflict that only whole people have gives no price, so then any fixed decision may be in it.
+            fixed = [limit for limit in priced or ranked if limit.period is not None]
+            suspects.append(
+                (initial + standing)[: DIAGNOSIS.most_suspects] + fixed[: DIAGNOSIS.most_suspects]
+            )
         return suspects
 
     def _culprits(self, suspects: list[list[Limit]], answer: Answer, scenarios: Problem) -> list[list[Limit]]:

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from jaxmpp.grammar import listing
 from jaxmpp.model import Problem, rules
 from jaxmpp.model.arrays import route
-from jaxmpp.model.keys import limit_name
+from jaxmpp.model.keys import KEYS, limit_name
 from jaxmpp.model.lived import Lives, breakable_limits
 from jaxmpp.model.units import units
 from jaxmpp.results.appraisal import Obstacle
@@ -46,8 +46,14 @@ def _limits_on_decisions(problem: Problem, lives: Lives) -> dict[str, np.ndarray
     def on_courses(most: np.ndarray) -> np.ndarray:
         return np.concatenate([no_limit, no_limit, most + 0 * sources], -1)
 
+    def on_hires(most: np.ndarray) -> np.ndarray:
+        return np.concatenate([most + 0 * headcount, no_limit, sources + np.inf], -1)
+
+    # The first key that is reached is named, so a fixed decision comes before the limit that it overrides.
     allowed = {
-        "max_hire": np.concatenate([problem.max_hire + 0 * headcount, no_limit, sources + np.inf], -1),
+        "fixed_hire": on_hires(problem.fixed_hire),
+        "fixed_start": on_courses(problem.fixed_start),
+        "max_hire": on_hires(problem.max_hire),
         "max_start": on_courses(problem.max_start),
         "the supply of people for the course": on_courses(np.where(origin.any(1), sources, np.inf)),
     }
@@ -97,7 +103,7 @@ class _Finder:
                 is_at_limit = self._decided[is_short, latest, control] + 1 > most[is_short, latest, control]
                 if is_at_limit.mean() >= _OFTEN and self._is_open[: latest + 1, control].any():
                     name = self._control_names[control]
-                    reached.append(limit_name(key, name) if key.startswith("max_") else f"{key} {name}")
+                    reached.append(limit_name(key, name) if key in KEYS else f"{key} {name}")
                     break
         return reached
 

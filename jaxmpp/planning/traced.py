@@ -52,7 +52,8 @@ def traced_inputs(
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected a Problem, not {type(problem).__name__}.")
     checked = problem.with_demand(problem.demand if demand is None else demand)
-    traced = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), checked)
+    # The values by date are in the leaves by now. As static fields, each change of them would be compiled.
+    traced = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), checked._with({"_dated": ()}))
     is_one_table = demand is not None and jnp.asarray(demand).ndim == 2 and len(traced.demand) == 1
     return traced, traced.demand[0] if is_one_table else traced.demand
 

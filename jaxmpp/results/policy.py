@@ -114,8 +114,9 @@ class Policy(eqx.Module):
             backlog: The same for the backlog.
 
         Returns:
-            The hires, the dismissals and the course starts. They are whole numbers that keep the `max_` keys,
-                the shares and the class sizes, and the rules on decisions wherever any decisions could.
+            The hires, the dismissals and the course starts. They are whole numbers that keep the fixed
+                decisions, the `max_` keys, the shares and the class sizes, and the rules on decisions
+                wherever any decisions could. A fixed decision stands even if it passes a share.
 
         Raises:
             InputError: If the period is past the problem's last, if an array has the wrong shape or a

@@ -15,7 +15,7 @@ from jaxmpp.io.advancing import write_next
 from jaxmpp.io.opening import Opening
 from jaxmpp.io.problem_file import read_problem
 from jaxmpp.io.variants import parse_setting
-from jaxmpp.model.keys import CONSTANTS, KEYS, SERIES
+from jaxmpp.model.keys import CONSTANTS, EVENTS, KEYS, SERIES
 from jaxmpp.planning.solving import concrete_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmpp.InputNotice")
@@ -79,8 +79,8 @@ FORMS = {
 }
 ROUTES = [(source, form) for source, forms in FORMS.items() for form in forms]
 PAIRS = [(weak, strong) for weak, strong in itertools.combinations(ROUTES, 2) if weak[0] != strong[0]]
-# Keys with rules of their own: one counts in a single period, and one is inherited and stands in a list.
-SPECIAL = ("leavers", "stage_wage")
+# Keys with rules of their own: two count in a single period, and one is inherited and stands in a list.
+SPECIAL = ("leavers", "fixed_start", "stage_wage")
 
 
 def put(keys, path, value):
@@ -129,7 +129,7 @@ class Case:
     def values(self):
         series = list(self.undated)
         for period, value in sorted(self.dates.items()):
-            stop = period + 1 if self.leaf == "leavers" else PERIODS
+            stop = period + 1 if self.leaf in EVENTS else PERIODS
             series[period:stop] = [value] * (stop - period)
         return series
 

@@ -53,6 +53,7 @@ def dates_added(changes: Sequence[Change], path: KeyPath) -> dict[str, Any]:
     dates: dict[str, Any] = {}
     for change in changes:
         if change.path[:-1] == path:
+            dates.pop(change.path[-1], None)  # so that the dates are in the order of their last changes
             _add_date(dates, change.path[-1], change.value)
     return dates
 

@@ -10,7 +10,8 @@ from jaxtyping import Float
 from jaxmpp.calendars.placing import Place, place_among
 from jaxmpp.errors import InputError, naming, notice
 from jaxmpp.model.arrays import is_traced
-from jaxmpp.model.keys import EVENTS, SERIES
+from jaxmpp.model.fixed import past_the_end, with_free_as_infinity
+from jaxmpp.model.keys import EVENTS, FIXED, SERIES
 from jaxmpp.model.tables.values import numbers
 
 # The entries that are not dates. A period with one of these labels takes the word for itself.
@@ -31,6 +32,8 @@ class Dated(NamedTuple):
     # By date or by one of the `WORDS`. Only `otherwise` may have a number for each period.
     values: tuple[tuple[str, Entry], ...]
     run_on: int = 0  # the periods past the table's end, which `last` and a list do not count
+    # The dates whose counts replace all else in their periods, and do not add to it. The last is strongest.
+    overruling: tuple[str, ...] = ()
 
     @property
     def listed_periods(self) -> int | None:
@@ -54,19 +57,20 @@ class Dated(NamedTuple):
                     f"{self.place}: has {len(otherwise)} entries; give one number, or {in_table}, "
                     "one for each period."
                 )
-            otherwise = np.pad(otherwise, (0, self.run_on), "edge")
+            otherwise = np.append(otherwise, past_the_end(self.leaf, otherwise, 0).repeat(self.run_on))
         return np.where(np.isnan(stated), otherwise, stated)
 
     def _events_by_period(self, labels: tuple[str, ...], words: Mapping[str, Entry]) -> np.ndarray:
         """Adds up the counts that fall in each period. A period without any has NaN."""
         given = dict(self.values)
-        events = [(place.within, given[date]) for place, date in self._dates(labels)]
-        ends = ((0, FIRST), (-1 - self.run_on, LAST))
-        events += [(period, words[word]) for period, word in ends if word in words]
+        periods = {date: place.within for place, date in self._dates(labels) if place.within is not None}
+        periods |= {word: period for word, period in ((FIRST, 0), (LAST, -1 - self.run_on)) if word in words}
         totals = np.full(len(labels), np.nan)
-        for period, count in events:
-            if period is not None:
-                totals[period] = np.nan_to_num(totals[period]) + count
+        for date, period in periods.items():
+            totals[period] = np.nansum([totals[period], given[date]])
+        for date in self.overruling:
+            if date in periods:
+                totals[periods[date]] = given[date]
         return totals
 
     def _levels_by_period(self, labels: tuple[str, ...], words: Mapping[str, Entry]) -> np.ndarray:
@@ -82,12 +86,18 @@ class Dated(NamedTuple):
 
     def notice_idle_dates(self, labels: tuple[str, ...]) -> None:
         """Gives a notice for each date whose value reaches none of the periods, unless it is past."""
+        given = dict(self.values)
         dates = self._dates(labels)
         is_event = self.leaf in EVENTS
         for place, date in dates:
             counts_in_last_period = is_event and place.within is not None
             if place.following == len(labels) and not counts_in_last_period:
                 notice(f"{self.place}: {date!r} is after the start of the last period, so it has no effect.")
+            elif self.leaf in FIXED.values() and place.within is None and 0 < np.min(given[date]) < np.inf:
+                notice(
+                    f"{self.place}: {date!r} is in none of the periods, so it has no effect; people who were "
+                    "decided on before the first belong in `initial` or `in_progress`."
+                )
         if is_event:
             return
         for (place, date), (next_place, next_date) in pairwise(dates):
@@ -116,7 +126,8 @@ def read_dated(leaf: str, entity: int, place: str, table: Mapping[Any, Any]) -> 
             f'{place}: is an empty table; give a number, or values by date: {{ "2027-04" = 5 }}.'
         )
     values = []
-    for date, value in table.items():
+    for date, stated in table.items():
+        value = with_free_as_infinity(leaf, stated)
         checked = numbers(f"{place}.{date}", value, lists=date == OTHERWISE, **SERIES[leaf].allowed)
         if is_traced(checked):
             raise InputError(f"{place}: values by date cannot be traced; give an array, or use `replace`.")

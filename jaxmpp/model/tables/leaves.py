@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from jaxmpp.errors import InputError
 from jaxmpp.model.arrays import Values, namespace
+from jaxmpp.model.fixed import with_free_as_infinity
 from jaxmpp.model.keys import KEYS, SERIES
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.tables import structure
@@ -145,7 +146,9 @@ def read_leaves(
                 dated.append(table)
                 periods = periods or table.listed_periods
             elif value is not None:
-                column = numbers(place, value, lists=leaf in SERIES, **key.allowed)
+                column = numbers(
+                    place, with_free_as_infinity(leaf, value), lists=leaf in SERIES, **key.allowed
+                )
                 periods = _periods_after(place, column, periods)
             columns[leaf].append(column)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, MutableMapping
 from typing import Any, TypeAlias
 
-from jaxmpp.model.keys import EVENTS, SERIES
+from jaxmpp.model.keys import EVENTS, FIXED, SERIES
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.tables.sections import SECTIONS
 
@@ -39,6 +39,11 @@ def is_series(path: KeyPath) -> bool:
 def is_event(path: KeyPath) -> bool:
     """Returns whether a dated value of this series counts in its own period only, as `leavers` do."""
     return len(path) == 3 and path[2] in EVENTS
+
+
+def is_fixed(path: KeyPath) -> bool:
+    """Returns whether the key at this path fixes decisions."""
+    return len(path) == 3 and path[2] in FIXED.values()
 
 
 def is_demand_list(path: KeyPath) -> bool:

@@ -1,14 +1,16 @@
 """Numbers that contradict each other, and remarks on keys that are allowed but seldom mean what was meant."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
 
 import numpy as np
 
 from jaxmpp.errors import InputError, notice
-from jaxmpp.model.arrays import is_traced
-from jaxmpp.model.keys import RULE_LIMITS
-from jaxmpp.model.tables.sections import NEEDS, Sections, Table, entities
+from jaxmpp.model.arrays import Leaves, is_traced
+from jaxmpp.model.keys import COUNTED, FIXED, RULE_LIMITS
+from jaxmpp.model.layout import Layout
+from jaxmpp.model.tables.dated import WORDS, Dated
+from jaxmpp.model.tables.sections import NEEDS, SECTIONS, Sections, Table, entities
 from jaxmpp.model.tables.values import whole_number
 
 # By axis, the keys of a lower and an upper limit.
@@ -85,6 +87,34 @@ def _notice_free_closing_backlog(place: str, task: Table) -> None:
         notice(
             f"{place}: the backlog is free to pile up at the end, where leaving work undone costs one "
             "period's wait; give max_backlog, or a higher backlog_cost, for the last period."
+        )
+
+
+def notice_lasting_decisions(
+    layout: Layout, leaves: Leaves, dated: Sequence[Dated], labels: Sequence[str]
+) -> None:
+    """Gives a notice for a rule that seems meant to fix one decision by date, but repeats it to the end.
+
+    Such a rule counts a single kind of decision, and from its last date on both its limits are one number
+    above zero. A floor alone, or a limit of zero, is often meant to last.
+    """
+    if is_traced([leaves.get(leaf) for leaf in RULE_LIMITS]) or "at_most" not in leaves:
+        return
+    for table in dated:
+        terms = [term for term in layout.terms if term.rule == table.entity]
+        if table.leaf != "at_least" or len(terms) != 1 or terms[0].kind not in FIXED:
+            continue
+        least, most = (np.atleast_2d(leaves[leaf][..., :-1, table.entity])[0] for leaf in RULE_LIMITS)
+        is_pinned = (least == most) & (least == least[-1:]) & (least > 0)
+        repeats = int(np.cumprod(is_pinned[::-1]).sum())
+        if repeats < 2 or any(date in WORDS for date, _ in table.values):
+            continue
+        _, kind, entity = terms[0]
+        key = f"{SECTIONS[COUNTED[kind]]}.{layout.names(COUNTED[kind])[entity]}.{FIXED[kind]}"
+        notice(
+            f"rules.{layout.rules[table.entity]}: a value by date holds from then on, so this asks for "
+            f"{least[-1]:g} in each of the {repeats} periods from {labels[len(least) - repeats]}; for a "
+            f"decision in one period, use {key}."
         )
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from jaxmpp.errors import InputError
 from jaxmpp.model import Layout, Problem, rules
 from jaxmpp.model.dynamics import Moves, State, step
+from jaxmpp.model.keys import FIXED
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.solvers.cpet.tuning import TUNING
 
@@ -132,6 +133,7 @@ def weight_count(upper: LargestValues) -> int:
 def _unsupported_features(problem: Problem) -> list[str]:
     """Names what the problem uses and the method lacks."""
     features = [words for field, words in _UNSUPPORTED.items() if getattr(problem, field) is not None]
+    features += [leaf for leaf in FIXED.values() if np.isfinite(getattr(problem, leaf)).any()]
     if problem.layout.phases:
         features.append("stages")
     if None in problem.layout.destinations:

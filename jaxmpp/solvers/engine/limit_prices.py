@@ -11,10 +11,15 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem, rules
+from jaxmpp.model.fixed import count_fixed
+from jaxmpp.model.keys import FIXED
+from jaxmpp.model.problem import leaves_of
 from jaxmpp.model.program import Program
+from jaxmpp.solvers.engine.form.classes import with_classes_folded
 from jaxmpp.solvers.engine.form.lanes import block_table
 from jaxmpp.solvers.engine.form.reduction import GONE, Reduction
 from jaxmpp.solvers.engine.form.scaled import Form
+from jaxmpp.solvers.engine.form.sparse import sparse
 
 # A limit's price below this share of a wage is within the error of the multipliers. Untested: the value.
 _FAINT_PRICE = 0.02
@@ -25,6 +30,8 @@ ByRow = Float[np.ndarray, "row lane"]
 ByColumn = Float[np.ndarray, "column lane"]
 # By (key, name), the money saved by easing a limit by one person, or one unit of money, in every period.
 LimitSavings = dict[tuple[str, str], Float[np.ndarray, " scenario"]]
+# By (key, name, period), the money saved by moving a fixed decision by one person, whichever way gains.
+FixedSavings = dict[tuple[str, str, int], Float[np.ndarray, " scenario"]]
 
 
 class _PricedLimit(NamedTuple):
@@ -60,11 +67,38 @@ class LimitPricer(NamedTuple):
                 savings[limit.key, names[kept[entity]]] = saving[entity] * form.cost_unit
         return savings
 
+    def fixed_savings(self, form: Form, y: ByRow) -> FixedSavings:
+        """Prices each fixed decision. `form` has the scenarios of y in its lanes."""
+        if not count_fixed(leaves_of(self.problem)):
+            return {}
+        ranges = rules.ranges(self.problem)
+        reduced = self._staffing_reduced_costs(form, y)
+        savings = {}
+        for kind, key in FIXED.items():
+            block = self.program.columns[kind]
+            names = self.problem.layout.names(block.axis)
+            for period, entity in np.argwhere(np.asarray(ranges[kind].is_fixed)).tolist():
+                of_one_more = -reduced[block.indices[period, entity]]
+                price = abs(of_one_more) if ranges[kind].lower[period, entity] else of_one_more
+                savings[key, names[entity], period] = (
+                    np.where(price > _FAINT_PRICE, price, 0) * form.cost_unit
+                )
+        return savings
+
+    def _staffing_reduced_costs(self, form: Form, y: ByRow) -> Float[np.ndarray, "staffing lane"]:
+        """Works out the reduced costs of the program's staffing decisions, also of those that were folded."""
+        program = with_classes_folded(self.problem, self.program)
+        width = program.columns["train"].stop
+        row = self.reduction.row_of[program.row]
+        entries = np.flatnonzero((program.column < width) & (row != GONE))
+        matrix = sparse(program.column[entries], row[entries], program.value[entries], width)
+        return program.cost[:width, None] / form.cost_unit + matrix @ (y * form.row_scale)
+
     def _on_columns(self, form: Form, y: ByRow, reduced: ByColumn) -> Iterator[_PricedLimit]:
         """Yields the fixed limits on each kind of variable, whose prices are its reduced costs."""
         ranges = rules.ranges(self.problem)
         for kind, block in self.program.columns.items():
-            lower, upper, lower_key, upper_key = ranges[kind]
+            lower, upper, lower_key, upper_key, is_fixed = ranges[kind]
             if upper_key is None:
                 continue
             upper = upper[: block.periods]
@@ -73,13 +107,16 @@ class LimitPricer(NamedTuple):
             is_decided = np.ones_like(columns, bool)
             if kind == "headcount":
                 is_decided[:1] = False  # the first period's is given
+            if is_fixed is not None:
+                is_decided &= ~is_fixed[: block.periods]
 
             if (columns != GONE).all():
                 applies = is_decided & self._is_in_force(kind, upper_key, upper, columns)
                 yield _PricedLimit(upper_key, block.axis, price=-reduced[columns], applies=applies, unit=unit)
             else:
                 price = _gain_of_folded_move(form, kind, y)
-                yield _PricedLimit(upper_key, block.axis, price=price, applies=np.isfinite(upper), unit=1)
+                applies = is_decided & np.isfinite(upper)
+                yield _PricedLimit(upper_key, block.axis, price=price, applies=applies, unit=1)
             if lower_key is not None:
                 applies = is_decided & (lower > 0)
                 yield _PricedLimit(lower_key, block.axis, price=reduced[columns], applies=applies, unit=unit)

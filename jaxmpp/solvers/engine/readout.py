@@ -16,7 +16,7 @@ from jaxmpp.solvers.engine.form.lanes import larger
 from jaxmpp.solvers.engine.form.reduction import GONE, Reduction, reduce_program
 from jaxmpp.solvers.engine.form.rounding_cuts import CutPairs
 from jaxmpp.solvers.engine.form.scaled import Form
-from jaxmpp.solvers.engine.limit_prices import LimitPricer, LimitSavings
+from jaxmpp.solvers.engine.limit_prices import FixedSavings, LimitPricer, LimitSavings
 from jaxmpp.solvers.engine.local_search.cycle import Start
 from jaxmpp.solvers.engine.local_search.job import CostedPlan
 from jaxmpp.solvers.engine.proof.sharpening import sharpen
@@ -142,6 +142,10 @@ class Readout:
         y = np.pad(multipliers[self.reduction.row_of != GONE], ((0, form.rows.rounding_cut.size), (0, 0)))
         y = y / form.row_scale / form.cost_unit
         return self.prices(y, form.reduced_costs(y))
+
+    def fixed_prices(self, form: Form, y: Float[np.ndarray, "row lane"]) -> FixedSavings:
+        """Reads the price of each fixed decision in the multipliers of the scenarios that `form` holds."""
+        return self._pricer.fixed_savings(form, y)
 
     def prices(
         self,

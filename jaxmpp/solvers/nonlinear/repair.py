@@ -44,9 +44,14 @@ def rounded_staffing(problem: Problem, path: Trajectory, offsets: Float[np.ndarr
     dismiss = np.zeros((count, *path.dismiss[:-1].shape))
     train = np.zeros((count, *path.train[:-1].shape))
     state = State(np.tile(problem.initial, (count, 1)), np.tile(problem.in_progress, (count, 1)))
+    ranges = rules.ranges(problem)
+
+    def within_limits(kind: str, period: int, people: np.ndarray) -> np.ndarray:
+        return people.clip(ranges[kind].lower[period], np.floor(ranges[kind].upper[period]))
+
     for t in range(problem.periods - 1):
         starts_owed = path.train[: t + 1].sum(0) - train.sum(1)
-        train[:, t] = np.floor(starts_owed + 0.5).clip(0, np.floor(problem.max_start[t]))
+        train[:, t] = within_limits("train", t, np.floor(starts_owed + 0.5))
         if problem.layout.classed:
             train[:, t], _ = allowed_starts(train[:, t], *class_limits(problem))
 
@@ -62,8 +67,8 @@ def rounded_staffing(problem: Problem, path: Trajectory, offsets: Float[np.ndarr
         change = np.floor(path.headcount[t + 1] - state.headcount + offsets[:, None])
         change = np.maximum(change, np.ceil(-state.headcount - _ROUNDING_ERROR))  # no headcount below zero
         replaced = np.rint(np.minimum(path.hire[t], path.dismiss[t]))
-        hire[:, t] = (change.clip(0) + replaced).clip(0, np.floor(problem.max_hire[t]))
-        dismiss[:, t] = (replaced - change.clip(None, 0)).clip(0, np.floor(problem.max_dismiss[t]))
+        hire[:, t] = within_limits("hire", t, change.clip(0) + replaced)
+        dismiss[:, t] = within_limits("dismiss", t, replaced - change.clip(None, 0))
         state = state._replace(headcount=state.headcount + hire[:, t] - dismiss[:, t])
     return Plan(problem, **tables_of(path) | {"hire": hire, "dismiss": dismiss, "train": train})
 

@@ -69,7 +69,12 @@ def _read_work(rounds_need: bool, moment: Problem, situation: Situation, money: 
 
 
 def _nearest_within_rules(
-    wanted: np.ndarray, most: np.ndarray, classes: Classes, weight: np.ndarray, room: np.ndarray
+    wanted: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    classes: Classes,
+    weight: np.ndarray,
+    room: np.ndarray,
 ) -> np.ndarray | None:
     """Finds the allowed decisions that differ from those wanted by the fewest people, if there are any."""
     count = len(wanted)
@@ -83,9 +88,10 @@ def _nearest_within_rules(
             [each, nothing, -each],
             [-each, nothing, -each],
             [weight.T, np.zeros((len(room), 2 * count))],
+            [-each[least > 0], np.zeros((np.count_nonzero(least), 2 * count))],
         ]
     )
-    highest = np.concatenate([np.zeros(2 * count), wanted, -wanted, room])
+    highest = np.concatenate([np.zeros(2 * count), wanted, -wanted, room, -least[least > 0]])
     solution = whole_optimum(
         cost=np.repeat([0.0, 0.0, 1.0], count),
         matrix=matrix,
@@ -133,14 +139,18 @@ class ExactSteps:
         if not limits.has_rules_on_decisions(moment):
             return decisions
         weight, room = limits.rule_rows(moment, state)
+        least = limits.least_allowed(moment)
         most = limits.most_allowed(moment, state.headcount)
         is_broken = (decisions @ weight > room + SLIVER).any(-1)
-        each_can_hold = (most @ np.minimum(weight, 0) <= room + SLIVER).all(-1)
+        each_can_hold = (most @ np.minimum(weight, 0) + least @ np.maximum(weight, 0) <= room + SLIVER).all(
+            -1
+        )
         classes = limits.classes_of(moment)
         for future in np.flatnonzero(is_broken & each_can_hold):
-            near = np.rint(np.clip(wanted[future], 0, most[future]))
-            solve = partial(_nearest_within_rules, near, most[future], classes, weight, room[future])
-            mended = self._by_highs([near, most[future], room[future]], solve)
+            allowed = least[future], most[future]
+            near = np.rint(np.clip(wanted[future], *allowed))
+            solve = partial(_nearest_within_rules, near, *allowed, classes, weight, room[future])
+            mended = self._by_highs([near, *allowed, room[future]], solve)
             if mended is not None:
                 decisions[future] = mended
         return decisions

@@ -12,10 +12,10 @@ from jaxtyping import Array, Bool, Float
 from jaxmpp.model import courses, rules
 from jaxmpp.model.arrays import Values, constant, namespace, route, scan
 from jaxmpp.model.dynamics import Moves, State
-from jaxmpp.model.keys import COUNTED
+from jaxmpp.model.keys import COUNTED, FIXED
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.plan import STAFFING
-from jaxmpp.model.problem import Problem
+from jaxmpp.model.problem import Problem, series_of
 from jaxmpp.solvers.policy.tuning import LIMITS
 
 Controls = Float[Values, "future control"]
@@ -83,14 +83,27 @@ def straight_through(exact: Values, soft: Values, softness: Softness | None) -> 
     return _with_slope_of(soft, namespace(soft).where(softness.is_whole, exact, soft))
 
 
+def _fixed_or(moment: Problem, free: Controls | float) -> Controls:
+    """Returns the number of each control that is fixed, and the given values for the others."""
+    xp = namespace(moment, free)
+    fixed = xp.concatenate([getattr(moment, FIXED[kind]) for kind in STAFFING], -1)
+    return xp.where(xp.isfinite(fixed), fixed, free)
+
+
+def least_allowed(moment: Problem) -> Controls:
+    """Returns the least that each control may be, which is zero unless it is fixed."""
+    return _fixed_or(moment, 0.0)
+
+
 def most_allowed(moment: Problem, headcount: Float[Values, "future worker"]) -> Controls:
     """Returns the most that each control may be, by its `max_` keys and the people there are to take it.
 
-    It is a whole number, with the derivative of the limit before rounding.
+    It is a whole number, with the derivative of the limit before rounding. A fixed decision stands however
+    few people there are, and is cut only when it is carried out.
     """
     xp = namespace(moment, headcount)
     origin = moment.layout.course_origin
-    ranges = rules.ranges(moment)
+    ranges = rules.staffing_ranges(series_of(moment))
     # A fraction of a person can be dismissed or sent on a course as one piece.
     pieces = _with_slope_of(headcount, -_floor(-headcount))
     most_dismissed = xp.minimum(ranges["dismiss"].upper, pieces)
@@ -105,7 +118,7 @@ def most_allowed(moment: Problem, headcount: Float[Values, "future worker"]) -> 
     whole = xp.maximum(_floor(most), 0)
     if moment.layout.classed:
         whole, _ = courses.allowed_starts(whole, *classes_of(moment))
-    return _with_slope_of(most, whole)
+    return _fixed_or(moment, _with_slope_of(most, whole))
 
 
 def nearest_allowed(decisions: Controls, classes: Classes) -> Controls:
@@ -116,7 +129,7 @@ def nearest_allowed(decisions: Controls, classes: Classes) -> Controls:
 
 
 def stated_most(problem: Problem) -> Float[np.ndarray, "period control"]:
-    """Returns the most that the `max_` keys allow of each control in any scenario. The last period has 0."""
+    """Returns the most that the keys allow of each control in any scenario. The last period has 0."""
     ranges = rules.ranges(problem)
     tables = [ranges[kind].upper for kind in STAFFING]
     most = np.concatenate([table.max(tuple(range(table.ndim - 2))) for table in tables], -1)
@@ -192,6 +205,7 @@ class _RuledControl(NamedTuple):
     """One control that rules count, or all of them along a first axis."""
 
     value: Float[Values, "*control future"]
+    least: Float[Values, "*control future"]
     most: Float[Values, "*control future"]
     weight: Float[Values, "*control row"]
     later_relief: Float[Values, "*control future row"]  # the most room that the controls after it can free
@@ -208,10 +222,13 @@ def _within_rules(
     xp = namespace(moment, decisions)
     rows = rule_rows(moment, state)
     ruled = _controls_in_rules(moment.layout)
-    relief = xp.maximum(-rows.weight[ruled], 0)[:, None] * most.T[ruled, :, None]
+    least = least_allowed(moment)
+    weight = rows.weight[ruled][:, None]
+    relief = -weight * xp.where(weight < 0, most.T[ruled, :, None], least.T[ruled, :, None])
     is_later = np.triu(np.ones((len(ruled), len(ruled)), np.float32), 1)
     controls = _RuledControl(
         value=decisions.T[ruled],
+        least=least.T[ruled],
         most=most.T[ruled],
         weight=rows.weight[ruled],
         later_relief=xp.moveaxis(route(xp.moveaxis(relief, 0, -1), is_later.T), -1, 0),
@@ -229,6 +246,7 @@ def _within_rules(
         value = xp.where(control.value < lowest, lowest, control.value)
         value = xp.where(value > highest, highest, value)
         value = xp.where(value > control.most, control.most, value)
+        value = xp.where(value < control.least, control.least, value)
         return room - value[:, None] * control.weight, value
 
     _, settled = scan(settle, rows.room, controls)
@@ -266,7 +284,7 @@ def within_limits(
     else:
         whole = xp.rint(clipped)
     soft = clipped if softness is None else _softly_clipped(wanted, most, softness.width)
-    decisions = straight_through(whole, soft, softness)
+    decisions = _fixed_or(moment, straight_through(whole, soft, softness))
     if has_rules_on_decisions(moment):
         decisions = _within_rules(moment, state, decisions, most, softness)
     return decisions + 0.0  # rounding leaves some zeros negative

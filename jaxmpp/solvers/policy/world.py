@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from jaxmpp.model import Problem, Trajectory, rules
 from jaxmpp.model.arrays import Values, namespace, scan
 from jaxmpp.model.dynamics import Moves, State, classes_filled
+from jaxmpp.model.fixed import fixed_in_force
 from jaxmpp.model.lived import ByLoss, Draw, Lives, lived_step
 from jaxmpp.model.problem import carries_work, series_of
 from jaxmpp.solvers.policy.limits import Controls, as_moves, count_controls
@@ -56,7 +57,8 @@ def _numbers_in_force(problem: Problem) -> dict[str, Values]:
     xp = namespace(problem)
     series = series_of(problem)
     decides = np.arange(problem.periods)[:, None] < problem.periods - 1
-    for leaf in ("max_hire", "max_dismiss", "max_start"):
+    series |= fixed_in_force(series)
+    for leaf in rules.CAPS.values():
         series[leaf] = xp.where(decides, series[leaf], 0)
     for leaf, no_limit in (("at_least", -xp.inf), ("at_most", xp.inf)):
         if leaf in series:

@@ -24,6 +24,15 @@ def _reachable(links: Float[np.ndarray, "worker worker"]) -> Bool[np.ndarray, "w
     return reachable
 
 
+def _on_instant_loop(problem: Problem) -> Bool[np.ndarray, " course"]:
+    """Finds the courses on a loop of instant redeployments."""
+    layout = problem.layout
+    is_instant = np.array(layout.durations) == 0
+    ends_in = (layout.course_destination + layout.course_failure) * is_instant[:, None]
+    leads_to = ends_in @ _reachable(layout.course_origin.T @ ends_in)
+    return (leads_to * layout.course_origin).any(1)
+
+
 def _may_circle(problem: Problem) -> Bool[np.ndarray, " course"]:
     """Finds the courses on a loop of instant redeployments that it may pay to go round.
 
@@ -32,10 +41,7 @@ def _may_circle(problem: Problem) -> Bool[np.ndarray, " course"]:
     layout = problem.layout
     if problem.pass_rate is None and not layout.rules_with("train").any():
         return np.zeros(len(layout.courses), bool)
-    is_instant = np.array(layout.durations) == 0
-    ends_in = (layout.course_destination + layout.course_failure) * is_instant[:, None]
-    leads_to = ends_in @ _reachable(layout.course_origin.T @ ends_in)
-    return (leads_to * layout.course_origin).any(1)
+    return _on_instant_loop(problem)
 
 
 def _is_recruitment(problem: Problem) -> Bool[np.ndarray, " course"]:
@@ -66,13 +72,17 @@ def _most_people(problem: Problem, program: Program, upper: ByColumn) -> Float[N
 
 
 def _most_starts(
-    problem: Problem, people: Float[Numeric, "period worker"]
+    problem: Problem, people: Float[Numeric, "period worker"], least: Float[Numeric, "decision course"]
 ) -> Float[Numeric, "decision course"]:
-    """Limits each course's starts by the people that its origin can have."""
+    """Limits each course's starts by the people that its origin can have, given the `least` starts."""
     xp = namespace(problem, people)
     origins = np.array([origin or 0 for origin in problem.layout.origins], int)
     # Any other course could start more people than there are only by a loop that gains nothing.
     starts = xp.where(_is_recruitment(problem) | _may_circle(problem), xp.inf, people[1:, origins])
+    # Starts that are fixed on such a loop can force as many round the rest of it.
+    on_loop = _on_instant_loop(problem)
+    if on_loop.any():
+        starts = starts + route(least, np.outer(on_loop, on_loop).astype(np.float32))
     if problem.max_start_share is None:
         return starts
     at_origin = people[:-1, origins]
@@ -88,7 +98,7 @@ def _by_counting(problem: Problem, program: Program, lower: ByColumn, upper: ByC
     capacity = xp.where(xp.isinf(people + stretch), xp.inf, finite_or_zero(people) * finite_or_zero(stretch))
     counted = {
         "dismiss": people[1:],
-        "train": _most_starts(problem, people),
+        "train": _most_starts(problem, people, program.columns["train"].table(lower)),
         "headcount": people,
         "assign": capacity[:, np.array([worker for worker, _ in problem.layout.skills])],
         "overtime": capacity,

@@ -3,7 +3,7 @@
 - A type with one task is assigned as a whole, so its assignment and headcount merge into one column and its
   balance row is dropped. The other types, and all types if there is overtime, are called splitters.
 - A shortage is folded into its row: it loses its column, and becomes a price on missing that row. So is a
-  hire or dismissal that appears in one row only, or that is ruled out.
+  hire or dismissal that appears in one row only, or that is ruled out wherever it is not fixed.
 - A share limit has rows only for the types or courses that state it.
 
 Numbers that are being traced rule nothing out, since their values are unknown.
@@ -102,7 +102,7 @@ def _folded_moves(layout: Layout, program: Program, row_of: np.ndarray, folds: b
     folded = []
     for kind in ("hire", "dismiss"):
         span = program.columns[kind].span
-        ruled_out = not is_traced(program.upper) and not program.upper[span].any()
+        ruled_out = not is_traced(program.upper) and not program.unfixed_upper[span].any()
         only_in_dynamics = (appearances[span] == 1).all() and not layout.rules
         if ruled_out or (folds and only_in_dynamics):
             folded.append(kind)

@@ -101,6 +101,13 @@ def _folds(program: Program, reduction: Reduction) -> list[tuple[slice, Block, i
     ]
 
 
+def _taken_by_folded(program: Program, reduction: Reduction, lower: Numeric) -> Float[Values, " program_row"]:
+    """Returns how much of each row is taken up by the folded columns, when they are at their least."""
+    folded = np.flatnonzero(reduction.column_of[program.column] == GONE)
+    taken = program.value[folded] * lower[program.column[folded]]
+    return add_up(program.row[folded], taken, len(program.rhs))
+
+
 def build_rows(
     problem: Problem, program: Program, reduction: Reduction, cost: Float[Numeric, " column"], limits: Limits
 ) -> ScaledRows:
@@ -116,7 +123,7 @@ def build_rows(
     scale = _row_scale(problem, reduction, entries, unit)
 
     unlimited = xp.isinf(program.rhs[program_rows])
-    rhs = finite_or_zero(program.rhs[program_rows])
+    rhs = (finite_or_zero(program.rhs) - _taken_by_folded(program, reduction, lower))[program_rows]
     # An inequality may fall below its right-hand side for nothing, and an unlimited one may pass it too.
     above = Slack(room=xp.where(unlimited, xp.inf, 0.0), price=xp.zeros(height))
     below = Slack(room=xp.where(~program.equality[program_rows], xp.inf, 0.0), price=xp.zeros(height))
@@ -127,7 +134,6 @@ def build_rows(
 
     for span, block, sign in _folds(program, reduction):
         rows = block.indices.ravel()
-        rhs = rhs - add_up(rows, sign * lower[span], height)
         # A variable that was subtracted from a row lets the rest of that row rise above its right-hand side.
         if sign < 0:
             above = widened(above, span, rows)
