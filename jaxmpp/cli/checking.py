@@ -38,7 +38,10 @@ _SCORING_PANEL = "Scoring on other demand"
 
 def check(
     problem_file: ProblemFile,
-    result_file: Annotated[Path, typer.Argument(metavar="RESULT", help="A .json or .parquet result.")],
+    result_file: Annotated[
+        Path,
+        typer.Argument(metavar="RESULT", help="A .json or .parquet result, or an edited .xlsx workbook."),
+    ],
     *,
     made_for: MadeFor = None,
     relax: Annotated[
@@ -65,22 +68,31 @@ def check(
     what_if: WhatIf,
     table: TableOptions,
 ) -> None:
-    """Replay a result's plans against the problem, or score its decisions on other demand."""
+    """Replay a result, score its decisions on other demand, or cost the edits in a workbook."""
     if demand and made_for:
         raise InputError(
             "--made-for replays a result and --demand scores it on other demand; give one of them."
         )
-    if not demand:
-        _refuse_scoring_flags(scenario, commit, outputs, solver)
-    delivery.check_outputs(outputs, loading.inputs_of(problem_file, result_file, demand))
+    from jaxmpp.io.results.saving import WORKBOOK_SUFFIXES, read_result
 
-    from jaxmpp.io.results.saving import read_result
+    is_workbook = result_file.suffix.lower() in WORKBOOK_SUFFIXES
+    if is_workbook and scenario is not None:
+        raise InputError("--scenario: a workbook has one set of decisions to check; leave this flag out.")
+    if not (demand or is_workbook):
+        _refuse_scoring_flags(scenario, commit, outputs, solver)
+    delivery.check_outputs(outputs, loading.inputs_of(problem_file, result_file, demand, made_for))
 
     if demand:
-        loaded = loading.load(problem_file, demand, table, what_if)
+        loaded = loading.load(problem_file, demand, table, what_if, weighted=is_workbook)
     else:
         # A hedge holds its own weights, so those of the table need no notice.
         loaded = loading.load(problem_file, made_for, table, what_if, demand_flag="--made-for", weighted=True)
+    if is_workbook:
+        from jaxmpp.cli.workbooks import check_workbook
+
+        check_workbook(loaded, result_file, relax=relax, commit=commit, outputs=outputs, solver=solver)
+        return
+
     problem = loaded.problem
     stored = read_result(result_file, problem, what_if.variant)
     stored.relaxed |= relax

@@ -6,8 +6,14 @@ from jaxmpp.figures import wording
 from jaxmpp.figures.wording import KeyPoint
 from jaxmpp.model import Problem
 from jaxmpp.model.courses import classes_for, surviving
+from jaxmpp.model.plan import AXES, STAFFING
 
 _WHOLE_FROM = 5  # an expected number of people this large is given without a decimal
+
+
+def decision_labels(problem: Problem) -> list[str]:
+    """Labels every decision that a period has, in the order of `decisions_of`."""
+    return [wording.decision(kind, name) for kind in STAFFING for name in problem.layout.names(AXES[kind])]
 
 
 def _starting(problem: Problem, period: int) -> str:

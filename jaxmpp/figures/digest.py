@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 
 from jaxmpp.calendars.placing import in_one_style
 from jaxmpp.errors import InputError, suggest
+from jaxmpp.figures.staffing import Staffing, mean_staffing
 from jaxmpp.figures.tally import Tally, quantiles
 from jaxmpp.figures.wording import ROUNDING
 from jaxmpp.model import Problem, Trajectory, rules, simulate
@@ -117,7 +118,7 @@ def random_subset(indices: Int[np.ndarray, " index"], most: int) -> Int[np.ndarr
 class Digest:
     """The averages and ranges of a result, or of one of its scenarios.
 
-    They are taken over the scenarios that have a plan, with a hedge's weights if it is one.
+    They are taken over the scenarios that have a plan, with a hedge's weights or else with any `weights`.
 
     Attributes:
         hedge: The result if it is a hedge, and otherwise None.
@@ -132,7 +133,9 @@ class Digest:
         problem: The problem, with the mean of each number that differs by scenario, apart from demand.
     """
 
-    def __init__(self, result: Result, scenario: int | str | None = None) -> None:
+    def __init__(
+        self, result: Result, scenario: int | str | None = None, weights: np.ndarray | None = None
+    ) -> None:
         self.hedge = result if isinstance(result, Hedge) else None
         self.evaluation = result if isinstance(result, Evaluation) else None
         self.solution = scenarios_of(result)
@@ -149,7 +152,9 @@ class Digest:
         self.unplanned = self.scenarios[~has_plan]
         self.costs = self.solution.cost[self.planned]
 
-        weights = self.hedge.weights[self.planned] if self.hedge and self.many else np.ones(len(self.planned))
+        if self.hedge:
+            weights = self.hedge.weights
+        weights = weights[self.planned] if weights is not None and self.many else np.ones(len(self.planned))
         self.weights = weights / (weights.sum() or 1)
 
         # Without any plan, the problem's numbers are averaged over all the scenarios.
@@ -260,6 +265,17 @@ class Digest:
         """The share of demand that own staff cover. Tasks may be in different units, so none are pooled."""
         demand = self.mean_demand.sum(0)
         return 1 - self.mean.shortage.sum(0) / np.where(demand > 0, demand, 1)
+
+    @property
+    def own_cover_by_period(self) -> Float[np.ndarray, "period task"]:
+        """The same share in each period. It is zero where more is bought in, to work off a backlog."""
+        demand = self.mean_demand
+        return np.maximum(1 - self.mean.shortage / np.where(demand > 0, demand, np.inf), 0)
+
+    @cached_property
+    def staffing(self) -> Staffing:
+        """The plans counted in people. That is not linear in the plan, so every plan is replayed."""
+        return mean_staffing(self.solution, self.planned, self.weights)
 
     # Ranges. All but that of the total cost use a sample of the plans.
 

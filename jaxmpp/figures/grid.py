@@ -8,7 +8,10 @@ from jaxmpp.figures import wording
 
 # What a row holds decides how it is written. "change" is a difference in money, and shows its sign.
 # "moved" is people who are hired, dismissed or start a course, and is blank where there are none.
-RowKind = Literal["money", "change", "people", "moved", "amount", "share", "gap"]
+# "balance" is people over or under, and shows its sign. "adjustment" does too, and is blank where it is zero.
+RowKind = Literal["money", "change", "people", "moved", "balance", "adjustment", "amount", "share", "gap"]
+SIGNED_KINDS = ("change", "balance", "adjustment")
+BLANK_AT_ZERO = ("moved", "adjustment")
 
 # From these sizes up, figures are written without decimals.
 _LARGE_MONEY = 1e4
@@ -23,6 +26,8 @@ class Row(NamedTuple):
     values: Sequence[float]
     kind: RowKind
     is_sum: bool = False  # whether it adds up the rows above it
+    is_part: bool = False  # whether it only explains the row above it
+    decimals: int | None = None  # by default, they follow from the size of the figures
 
 
 class TextTable(NamedTuple):
@@ -32,15 +37,22 @@ class TextTable(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+def are_whole(values: Sequence[float]) -> bool:
+    """Says whether all these finite figures are whole numbers."""
+    return all(abs(value - round(value)) < _WHOLE_WITHIN for value in values)
+
+
 def _cell(value: float, kind: RowKind, decimals: int) -> str:
-    if not math.isfinite(value) or (kind == "moved" and value < wording.NEGLIGIBLE):
+    if not math.isfinite(value) or (kind in BLANK_AT_ZERO and abs(value) < wording.NEGLIGIBLE):
         return ""
     if kind == "share":
         return wording.share(value)
     if kind == "gap":
         return wording.gap(value)
     rounded = round(value, decimals) + 0.0  # adding zero turns -0.0 into 0.0
-    sign = "+" if kind == "change" and rounded > 0 else ""
+    if kind == "balance" and rounded == 0 and value < -_WHOLE_WITHIN:
+        return wording.number(float(f"{value:.1g}"))  # a shortage must never read as none
+    sign = "+" if kind in SIGNED_KINDS and rounded > 0 else ""
     return f"{sign}{rounded:,.{decimals}f}"
 
 
@@ -57,10 +69,12 @@ class Grid(NamedTuple):
 
     def decimals(self, row: Row) -> int:
         """Returns how many decimals a row needs. All rows of money get the same, so that they line up."""
+        if row.decimals is not None:
+            return row.decimals
         is_money = row.kind in ("money", "change")
         alike = [other for other in self.rows if other.kind == "money"] if is_money else [row]
         sizes = [abs(value) for other in alike for value in other.values if math.isfinite(value)]
-        if all(abs(size - round(size)) < _WHOLE_WITHIN for size in sizes):
+        if are_whole(sizes):
             return 0
         largest = max(sizes)
         if largest >= (_LARGE_MONEY if is_money else _LARGE_AMOUNT):

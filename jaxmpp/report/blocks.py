@@ -3,7 +3,8 @@
 `page.html` tells the blocks apart by the names of their classes, and each `style` is a class in `page.css`.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from jaxmpp.figures.grid import Grid
@@ -13,6 +14,12 @@ from jaxmpp.report.panels import Panel
 # "calendar" has a narrow column for each period, "ledger" is a wide grid of figures, "notes" is prose, and
 # "rule" is a small table of what a policy decides.
 TableStyle: TypeAlias = Literal["", "calendar", "ledger", "notes", "rule"]
+
+# A grid by period is split into tables that fit across the page.
+_LETTERS_ACROSS = 118  # of figures, beside the labels
+_LETTERS_BETWEEN_COLUMNS = 2
+_MOST_PERIODS_ACROSS = 13
+_MOST_TABLES = 8  # which is two years of weeks
 
 
 class Paragraph(NamedTuple):
@@ -53,6 +60,8 @@ class Table(NamedTuple):
     style: TableStyle = ""
     sums: Sequence[int] = ()  # the indices of the rows that add up others, which are set in bold
     caption: str = ""
+    parts: Sequence[int] = ()  # the indices of the rows that only explain the one above, which are indented
+    alarms: Collection[tuple[int, int]] = ()  # the row and the column of each cell that shows a shortage
 
 
 class Charts(NamedTuple):
@@ -67,11 +76,25 @@ class Beside(NamedTuple):
     blocks: Sequence["Block"]
 
 
-Block: TypeAlias = Paragraph | Points | KeyFigures | Table | Charts | Beside
+class Folded(NamedTuple):
+    """Blocks that stay hidden until the reader opens them."""
+
+    summary: str
+    blocks: Sequence["Block"]
+
+
+class Lead(NamedTuple):
+    """The one finding that a reader must not miss."""
+
+    point: KeyPoint
+    is_alarming: bool
+
+
+Block: TypeAlias = Paragraph | Points | KeyFigures | Table | Charts | Beside | Folded | Lead
 
 
 class Section(NamedTuple):
-    """Blocks under a title. A section without blocks is left out of the report."""
+    """Blocks under a title. A section without blocks is left out, and one without a title leads."""
 
     title: str
     blocks: Sequence[Block]
@@ -81,13 +104,39 @@ def grid_table(grid: Grid, columns: slice = slice(None), style: TableStyle = "")
     """Turns a grid, or some of its columns, into a table with a subheading for each group."""
     rows: list[list[str]] = []
     sums = []
+    parts = []
+    alarms = set()
     for title, group in grid.groups.items():
         rows.append([title])
         for row in group:
+            cells = [row.label, *grid.cells(row)[columns]]
             if row.is_sum:
                 sums.append(len(rows))
-            rows.append([row.label, *grid.cells(row)[columns]])
-    return Table(["", *grid.head[columns]], rows, style=style, sums=sums)
+            if row.is_part:
+                parts.append(len(rows))
+            if row.kind == "balance":
+                alarms |= {(len(rows), column) for column, cell in enumerate(cells) if cell.startswith("-")}
+            rows.append(cells)
+    return Table(["", *grid.head[columns]], rows, style=style, sums=sums, parts=parts, alarms=alarms)
+
+
+def _column_ranges(grid: Grid, periods: int) -> list[slice]:
+    """Shares a grid's periods evenly between as few tables as fit. The last also gets any totals."""
+    widest_cell = max(len(cell) for row in grid.rows for cell in grid.cells(row)[:periods])
+    periods_that_fit = min(_LETTERS_ACROSS // (widest_cell + _LETTERS_BETWEEN_COLUMNS), _MOST_PERIODS_ACROSS)
+    tables = math.ceil(periods / periods_that_fit)
+    across = math.ceil(periods / tables)
+    *earlier_starts, last_start = range(0, periods, across)
+    return [*(slice(start, start + across) for start in earlier_starts), slice(last_start, None)]
+
+
+def tables_across(grid: Grid, periods: int) -> list[Block]:
+    """Splits a grid with a column for each period into tables, and says so if some periods are left out."""
+    ranges = _column_ranges(grid, periods)
+    blocks: list[Block] = [grid_table(grid, columns, "ledger") for columns in ranges[:_MOST_TABLES]]
+    if len(ranges) > _MOST_TABLES:
+        blocks.append(Paragraph("This is cut short; the workbook has every period.", "aside"))
+    return blocks
 
 
 def capped(table: Table, most: int, noun: str) -> list[Block]:

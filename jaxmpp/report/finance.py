@@ -1,6 +1,5 @@
 """Shows what finance needs to sign a plan off: its cost, its savings, its ledger and its assumptions."""
 
-import math
 from itertools import groupby
 
 import numpy as np
@@ -9,19 +8,13 @@ from jaxmpp import grammar
 from jaxmpp.figures import wording
 from jaxmpp.figures.assumptions import assumptions
 from jaxmpp.figures.digest import Digest
-from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.ledger import ledger
 from jaxmpp.figures.savings import Saving, savings
 from jaxmpp.model import Problem
 from jaxmpp.model.rules import UNBUDGETED
 from jaxmpp.report import findings, panels
-from jaxmpp.report.blocks import Beside, Block, Charts, Paragraph, Table, capped, grid_table
+from jaxmpp.report.blocks import Beside, Block, Charts, Paragraph, Table, capped, tables_across
 
-# The ledger is split into tables that fit across the page.
-_LETTERS_ACROSS = 118  # of figures, beside the labels
-_LETTERS_BETWEEN_COLUMNS = 2
-_MOST_PERIODS_ACROSS = 13
-_MOST_TABLES = 8
 _MOST_HEADCOUNT_ROWS = 60  # with more, only their total is shown
 
 _MOST_UNMET_TASKS = 3  # that are named beside a simple policy
@@ -110,16 +103,6 @@ def what_it_saves(digest: Digest) -> list[Block]:
     return [Table(head, rows, text_columns=2), Paragraph(explanation, "aside")]
 
 
-def _column_ranges(grid: Grid, periods: int) -> list[slice]:
-    """Shares the ledger's periods evenly between as few tables as fit. The last also gets the totals."""
-    widest_cell = max(len(cell) for row in grid.rows for cell in grid.cells(row)[:periods])
-    periods_that_fit = min(_LETTERS_ACROSS // (widest_cell + _LETTERS_BETWEEN_COLUMNS), _MOST_PERIODS_ACROSS)
-    tables = math.ceil(periods / periods_that_fit)
-    across = math.ceil(periods / tables)
-    *earlier_starts, last_start = range(0, periods, across)
-    return [*(slice(start, start + across) for start in earlier_starts), slice(last_start, None)]
-
-
 def by_period(digest: Digest) -> list[Block]:
     """Shows the ledger: headcount, cost by kind and room under the budget, in each period."""
     grid = ledger(digest)
@@ -127,14 +110,13 @@ def by_period(digest: Digest) -> list[Block]:
     has_too_many_types = len(headcounts) > _MOST_HEADCOUNT_ROWS
     if has_too_many_types:
         grid.groups["Headcount"] = headcounts[-1:]
-    ranges = _column_ranges(grid, digest.problem.periods)
 
     blocks: list[Block] = []
     if digest.many:
         blocks.append(Paragraph("These figures are averages over the scenarios."))
-    blocks += [grid_table(grid, columns, "ledger") for columns in ranges[:_MOST_TABLES]]
-    if has_too_many_types or len(ranges) > _MOST_TABLES:
-        blocks.append(Paragraph("This is cut short; the workbook has every period and every type.", "aside"))
+    blocks += tables_across(grid, digest.problem.periods)
+    if has_too_many_types:
+        blocks.append(Paragraph("The workbook has the headcount of each type.", "aside"))
     return blocks
 
 

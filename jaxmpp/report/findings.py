@@ -97,6 +97,14 @@ def _people_figure(digest: Digest) -> KeyFigure:
     return KeyFigure("People", f"{wording.amount(people[0])} → {wording.amount(people[-1])}", note)
 
 
+def _lowest_cover_note(digest: Digest, task: int) -> str:
+    """Names the period in which a task is least well covered, which the mean over all periods hides."""
+    if digest.problem.periods == 1:
+        return ""
+    covered = digest.own_cover_by_period[:, task]
+    return f"; {wording.share(covered.min())} in {wording.period(digest.problem, covered.argmin())}"
+
+
 def _cover_figure(digest: Digest) -> KeyFigure:
     """Gives the share of demand that own staff cover, for the task where it is lowest."""
     covered = digest.own_cover
@@ -108,6 +116,7 @@ def _cover_figure(digest: Digest) -> KeyFigure:
         note = f"of {digest.problem.tasks[covered.argmin()]}"
         if len(covered) > 1:
             note += ", the lowest of any task"
+        note += _lowest_cover_note(digest, int(covered.argmin()))
     return KeyFigure("Covered by own staff", wording.share(covered.min()), note)
 
 

@@ -8,10 +8,11 @@ from jaxmpp import grammar
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.revision import CHANGES_HEAD, changed_decisions, revision_text
+from jaxmpp.figures.worst_period import is_ever_short, worst_period_point
 from jaxmpp.model.plan import carriers
 from jaxmpp.model.problem import loses_trainees
-from jaxmpp.report import advice, finance, findings, panels, prices, schedule, shortfalls, watch
-from jaxmpp.report.blocks import Block, Charts, KeyFigures, Paragraph, Section, Table, capped
+from jaxmpp.report import advice, finance, findings, panels, prices, schedule, shortfalls, staffing, watch
+from jaxmpp.report.blocks import Block, Charts, KeyFigures, Lead, Paragraph, Section, Table, capped
 from jaxmpp.results.outcomes import Hedge
 
 _MOST_CHANGES = 40
@@ -181,6 +182,7 @@ def _sections_with_a_plan(digest: Digest) -> list[Section]:
     """Returns every section that a result with a plan can have. Those that do not apply are empty."""
     first_title = "The decisions on test" if digest.evaluation else "What to do next"
     return [
+        Section("", [Lead(worst_period_point(digest), is_ever_short(digest))]),
         Section(first_title, [*_cautions(digest), *advice.what_to_do(digest)]),
         Section("At a glance", _at_a_glance(digest)),
         Section("What has changed", _changes(digest)),
@@ -188,6 +190,7 @@ def _sections_with_a_plan(digest: Digest) -> list[Section]:
         Section("What hedging saves", _hedging(digest.hedge) if digest.hedge else []),
         Section("Where it falls short", shortfalls.where_it_falls_short(digest)),
         Section("Demand against cover", _cover(digest)),
+        Section("Staffing", staffing.grid(digest)),
         _backlog_and_stock(digest),
         Section("Headcount", _headcount(digest)),
         Section("Hires, dismissals and courses", _actions(digest)),

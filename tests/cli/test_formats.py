@@ -111,8 +111,9 @@ def test_a_workbook_holds_the_tidy_tables(here, name, table):
     save(result, "r.xlsx")
     book, tables = openpyxl.load_workbook("r.xlsx"), tidy_tables(result)
     assert book.sheetnames[:6] == ["plan", "summary", "actions", "headcount", "assignments", "costs"]
-    assert set(book.sheetnames[1:-1]) == {sheet for sheet, content in tables.items() if content.num_rows}
-    for sheet in book.worksheets[1:-1]:
+    assert book.sheetnames[-4:] == ["assumptions", "staffing", "decisions", "as written"]
+    assert set(book.sheetnames[1:-4]) == {sheet for sheet, content in tables.items() if content.num_rows}
+    for sheet in book.worksheets[1:-4]:
         header, *body = sheet.values
         assert list(header) == tables[sheet.title].column_names
         assert body == [pytest.approx(row) for row in rows(tables[sheet.title])]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxmpp.cli import terminal
-from jaxmpp.cli.views import common, schedule
+from jaxmpp.cli.views import common, schedule, staffing
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.model import Problem
@@ -87,11 +87,14 @@ def show(solution: Solution, full: bool) -> None:
         return
 
     digest = Digest(solution)
+    staffing.show_worst_period(digest)
+    staffing.show_grid(digest, full)
     schedule.show(solution, full)
     _show_costs(digest)
     common.watch(digest, full)
     common.prices(digest.tally, solution.best_limit(0), full)
     common.revision(digest, full)
+    staffing.recall_shortage(digest)
     verdict(
         problem,
         status=status,

@@ -138,18 +138,36 @@ def _best_sheets(sheets: list[Sheet], fit: Callable[[Sheet], int]) -> list[Sheet
     return [sheet for sheet, rank in zip(sheets, ranks, strict=True) if rank == max(ranks)]
 
 
-def open_workbook(path: Path, options: TableOptions, fit: Callable[[Sheet], int]) -> Sheet:
-    """Opens the sheet that the options name, or else the one with the greatest `fit`."""
+@contextmanager
+def _opened(path: Path) -> Iterator[CalamineWorkbook]:
+    """Opens a workbook, and turns any failure to read it into an InputError."""
     try:
         if zipfile.is_zipfile(path):
             xlsx.check_size(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            names = _candidate_names(book, options.sheet)
-            sheets = [_as_sheet(path, book.get_sheet_by_name(name), options) for name in names]
+            yield book
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise InputError(
             f"cannot be read as a workbook ({error}); save it again as xlsx, with no password."
         ) from None
+
+
+def open_sheets(path: Path, names: Iterable[str]) -> dict[str, Sheet]:
+    """Opens those of the sheets with these names that the workbook has, whatever their case."""
+    with _opened(path) as book:
+        present = {fold(name): name for name in book.sheet_names}
+        return {
+            name: _as_sheet(path, book.get_sheet_by_name(present[fold(name)]), TableOptions())
+            for name in names
+            if fold(name) in present
+        }
+
+
+def open_workbook(path: Path, options: TableOptions, fit: Callable[[Sheet], int]) -> Sheet:
+    """Opens the sheet that the options name, or else the one with the greatest `fit`."""
+    with _opened(path) as book:
+        names = _candidate_names(book, options.sheet)
+        sheets = [_as_sheet(path, book.get_sheet_by_name(name), options) for name in names]
     # If every sheet is empty, the first goes on to be refused as such.
     sheets = [sheet for sheet in sheets if sheet.head] or sheets[:1]
     if len(sheets) > 1:

@@ -21,6 +21,10 @@ _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml")
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"')
+# A formula that gives empty text has an empty value too, but is marked as text.
+_UNCALCULATED_CELL = re.compile(
+    rb'<c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def _column_number(letters: bytes) -> int:
@@ -87,15 +91,25 @@ def _part_of_sheet(archive: zipfile.ZipFile, sheet_name: str) -> str:
     return posixpath.join("/xl", target)[1:]  # the target is absolute, or relative to that folder
 
 
-def error_cells(path: Path, sheet_name: str) -> set[tuple[int, int]] | None:
-    """Gives the row (from 1) and column (from 0) of each cell with an error; None if the file is not xlsx."""
+def _find_cells(path: Path, sheet_name: str, pattern: re.Pattern, sign: bytes) -> set[tuple[int, int]] | None:
+    """Finds the cells that match a pattern. Only a chunk that holds the `sign` is searched."""
     try:
         with zipfile.ZipFile(path) as archive:
             return {
                 (int(row), _column_number(letters) - 1)
                 for chunk in _chunks(archive, _part_of_sheet(archive, sheet_name))
-                if b't="e"' in chunk
-                for letters, row in _ERROR_CELL.findall(chunk)
+                if sign in chunk
+                for letters, row in pattern.findall(chunk)
             }
     except (zipfile.BadZipFile, KeyError, StopIteration, ElementTree.ParseError):
         return None
+
+
+def error_cells(path: Path, sheet_name: str) -> set[tuple[int, int]] | None:
+    """Gives the row (from 1) and column (from 0) of each cell with an error; None if the file is not xlsx."""
+    return _find_cells(path, sheet_name, _ERROR_CELL, b't="e"')
+
+
+def uncalculated_cells(path: Path, sheet_name: str) -> set[tuple[int, int]]:
+    """Gives, in the same way, each cell whose formula was saved without a value, and so reads as empty."""
+    return _find_cells(path, sheet_name, _UNCALCULATED_CELL, b"<f") or set()

@@ -35,9 +35,10 @@ SUFFIXES = (".json", ".csv", ".parquet", ".xlsx")
 COMPARISON_SUFFIXES = (".json", ".xlsx")
 POLICY_SUFFIXES = (".json",)
 REHEARSAL_SUFFIXES = (".json", ".csv")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")  # as which a spreadsheet may save a workbook again
 _SUFFIXES_BY_KIND = {Comparison: COMPARISON_SUFFIXES, Policy: POLICY_SUFFIXES, Rehearsal: REHEARSAL_SUFFIXES}
 # Files that are easily given by mistake. A file with any other suffix but .parquet is tried as JSON.
-_UNREADABLE_SUFFIXES = (".csv", ".xlsx", ".toml", ".html")
+_UNREADABLE_SUFFIXES = (".csv", ".toml", ".html", *WORKBOOK_SUFFIXES)
 MAX_BYTES = 4_000_000_000  # a result is read into memory whole
 
 
@@ -182,6 +183,11 @@ def _stand_in(problem: Problem, heading: Fields) -> Problem:
 def _read(path: Path, problem: Problem, variant: str | None, any_periods: bool) -> tuple[Stored, Problem]:
     """Returns a file's claims and the problem that they fit, which with `any_periods` is a stand-in."""
     suffix = path.suffix.lower()
+    if suffix in WORKBOOK_SUFFIXES:
+        raise InputError(
+            "cannot be read as a result; give the .json or .parquet file that --out wrote, or make one from "
+            f"this workbook with jaxmpp check PROBLEM {path.name} --out FILE.json."
+        )
     if suffix in _UNREADABLE_SUFFIXES:
         raise InputError("cannot be read as a result; give the .json or .parquet file that --out wrote.")
     check_file(path, MAX_BYTES)

@@ -1,8 +1,9 @@
 """Writes and formats single sheets of a workbook: a tidy table, or a grid of figures under a title."""
 
 import functools
-from collections.abc import Iterator
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from jaxmpp.figures.grid import Grid, Row
 
 # Widths of columns, in characters. They are a matter of looks.
 _NARROWEST_TABLE_COLUMN = 14
+_NARROWEST_GRID_COLUMN = 8
 _WIDEST_TEXT_COLUMN = 60
 _WIDEST_GRID_COLUMN = 40
 _HEADER_MARGIN = 4  # which leaves room for the filter's button
@@ -23,8 +25,19 @@ _GRID_MARGIN = 3
 
 _TITLE_FONT_SIZE = 14
 _GROUP_COLOUR = "#2b6cb0"
+EDITABLE_TAB = "#eab543"
+_SIGNPOST = {
+    "width": 900,  # in pixels
+    "height": 20,  # which is one row's
+    "font": {"size": 10, "italic": True, "color": _GROUP_COLOUR},
+    "align": {"vertical": "middle"},
+    "line": {"none": True},
+    "fill": {"none": True},
+}
 _GRID_DECIMALS = 8  # that a cell keeps, so that rounding error does not show in the formula bar
 _ROWS_AT_ONCE = 50_000  # that are turned into Python objects. It bounds memory. Untested: the exact size.
+
+Styles: TypeAlias = Callable[..., Format]
 
 
 class TitledGrid(NamedTuple):
@@ -33,9 +46,10 @@ class TitledGrid(NamedTuple):
     title: str
     notes: list[str]
     grid: Grid
+    signpost: str = ""  # a line that points to other sheets
 
 
-def _write_text(sheet: Worksheet, row: int, column: int, text: str, style: Format | None = None) -> None:
+def write_text(sheet: Worksheet, row: int, column: int, text: str, style: Format | None = None) -> None:
     """Writes a cell that stays text, even if it looks like a formula or like markup."""
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would take this for its own markup, and not escape it. In fragments, it is escaped.
@@ -81,20 +95,22 @@ def write_table(book: Workbook, name: str, table: pa.Table) -> None:
     for row, values in enumerate(_rows(table), start=1):
         for position, value in enumerate(values):
             if isinstance(value, str):
-                _write_text(sheet, row, position, value)
+                write_text(sheet, row, position, value)
             elif value is not None:
                 sheet.write(row, position, value)
 
 
-def _set_grid_widths(sheet: Worksheet, grid: Grid) -> None:
-    """Fits the first column to the longest label, and all the others to the longest figure or heading."""
-    rows = [row for group in grid.groups.values() for row in group]
-    labels = [*grid.groups, *(row.label for row in rows)]
-    cells = [*grid.head, *(cell for row in rows for cell in grid.cells(row))]
+def styles_of(book: Workbook) -> Styles:
+    """Returns a function that makes a format from its properties, and makes each only once."""
+    return functools.cache(lambda **properties: book.add_format(properties))
+
+
+def set_widths(sheet: Worksheet, labels: Iterable[str], cells: Iterable[str], columns: int) -> None:
+    """Fits the first column to the longest label, and so many others to the longest of the cells."""
     label_width = max(map(len, labels), default=0) + _GRID_MARGIN
-    cell_width = max(map(len, cells)) + _GRID_MARGIN
+    cell_width = max(_NARROWEST_GRID_COLUMN, max(map(len, cells), default=0) + _GRID_MARGIN)
     sheet.set_column(0, 0, min(_WIDEST_TEXT_COLUMN, label_width))
-    sheet.set_column(1, len(grid.head), min(_WIDEST_GRID_COLUMN, cell_width))
+    sheet.set_column(1, max(columns, 1), min(_WIDEST_GRID_COLUMN, cell_width))
 
 
 def _row_format(grid: Grid, row: Row) -> str:
@@ -105,39 +121,57 @@ def _row_format(grid: Grid, row: Row) -> str:
         "share": "0.0%",
         "gap": "0.00%",
         "change": f"+{plain};-{plain};0",
+        "balance": f"+{plain};[Red]-{plain};0",
+        "adjustment": f"+{plain};-{plain};",
         "moved": f"{plain};;",  # blank where nobody moves
     }
     return special.get(row.kind, plain)
 
 
-def write_grid(book: Workbook, name: str, content: TitledGrid) -> None:
-    """Adds a sheet with a title and notes, and under them a grid whose headings and labels stay in view."""
-    sheet = book.add_worksheet(name)
-    grid = content.grid
+def write_title(sheet: Worksheet, style: Styles, title: str, notes: Sequence[str]) -> int:
+    """Begins a sheet with a title, notes and an empty line, and returns the line that follows them."""
+    write_text(sheet, 0, 0, title, style(bold=True, font_size=_TITLE_FONT_SIZE))
+    for line, note in enumerate(notes, start=1):
+        write_text(sheet, line, 0, note)
+    sheet.set_landscape()
+    sheet.repeat_columns(0)
+    return len(notes) + 2
 
-    @functools.cache
-    def style(**properties: object) -> Format:
-        return book.add_format(properties)
 
-    _set_grid_widths(sheet, grid)
-    _write_text(sheet, 0, 0, content.title, style(bold=True, font_size=_TITLE_FONT_SIZE))
-    for line, note in enumerate(content.notes, start=1):
-        _write_text(sheet, line, 0, note)
-
-    line = len(content.notes) + 2  # after the title, the notes and an empty line
-    for column, heading in enumerate(grid.head, start=1):
-        _write_text(sheet, line, column, heading, style(bold=True, align="right", bottom=1))
+def write_headings(sheet: Worksheet, style: Styles, line: int, headings: Sequence[str]) -> None:
+    """Writes the headings of a grid's columns, and keeps them and the labels in view."""
+    for column, heading in enumerate(headings, start=1):
+        write_text(sheet, line, column, heading, style(bold=True, align="right", bottom=1))
     sheet.freeze_panes(line + 1, 1)
 
+
+def write_groups(sheet: Worksheet, style: Styles, first_line: int, grid: Grid) -> None:
+    """Writes a grid's rows under the titles of their groups."""
+    lines = itertools.count(first_line)
     for group, rows in grid.groups.items():
-        line += 1
-        _write_text(sheet, line, 0, group, style(bold=True, font_color=_GROUP_COLOUR))
+        write_text(sheet, next(lines), 0, group, style(bold=True, font_color=_GROUP_COLOUR))
         for row in rows:
-            line += 1
-            _write_text(sheet, line, 0, row.label, style(bold=row.is_sum, indent=1))
-            number_style = style(num_format=_row_format(grid, row), bold=row.is_sum)
+            line = next(lines)
+            font = {"bold": row.is_sum, "italic": row.is_part}
+            write_text(sheet, line, 0, row.label, style(indent=2 if row.is_part else 1, **font))
+            number_style = style(num_format=_row_format(grid, row), **font)
             for position in np.flatnonzero(np.isfinite(row.values)).tolist():
                 value = round(float(row.values[position]), _GRID_DECIMALS)
                 sheet.write_number(line, position + 1, value, number_style)
-    sheet.set_landscape()
-    sheet.repeat_columns(0)
+
+
+def write_grid(book: Workbook, name: str, content: TitledGrid) -> None:
+    """Adds a sheet with a title and notes, and under them a grid whose headings and labels stay in view."""
+    sheet = book.add_worksheet(name)
+    style = styles_of(book)
+    grid = content.grid
+    labels = [*grid.groups, *(row.label for row in grid.rows)]
+    cells = [*grid.head, *(cell for row in grid.rows for cell in grid.cells(row))]
+    set_widths(sheet, labels, cells, len(grid.head))
+
+    line = write_title(sheet, style, content.title, content.notes)
+    if content.signpost:
+        # It floats over the empty line, so that programs which read the sheet find no new cell.
+        sheet.insert_textbox(line - 1, 0, content.signpost, _SIGNPOST)
+    write_headings(sheet, style, line, grid.head)
+    write_groups(sheet, style, line + 1, grid)

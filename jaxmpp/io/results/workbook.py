@@ -1,8 +1,12 @@
-"""Writes a result as an Excel workbook: first the grids that a planner reads, and then the tidy tables."""
+"""Writes a result as an Excel workbook: the plan, the tidy tables, and the planner's grid and decisions.
+
+Programs may find a sheet by its position, so new sheets go at the end.
+"""
 
 import re
 import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 
 import pyarrow as pa
 import xlsxwriter
@@ -14,7 +18,10 @@ from jaxmpp.figures.digest import Digest, for_readers
 from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.ledger import ledger
 from jaxmpp.figures.side_by_side import SideBySide
+from jaxmpp.figures.staffing_grid import meanings, staffing_grid
+from jaxmpp.figures.worst_period import worst_period_point
 from jaxmpp.files.atomic import StrPath, atomic_path
+from jaxmpp.io.results.decision_sheets import write_decisions, write_record
 from jaxmpp.io.results.sheets import TitledGrid, write_grid, write_table
 from jaxmpp.io.results.tidy import joined_tables, tidy_tables
 from jaxmpp.model import Plan, Problem, rules, simulate
@@ -28,12 +35,17 @@ _LONGEST_SHEET_NAME = 31
 _FORBIDDEN_IN_SHEET_NAME = re.compile(r"[\[\]:*?/\\'\x00-\x1f]")
 
 _COLUMNS_BESIDE_PERIODS = 2  # a plan's grid has one for the labels and one for the totals
+_SIGNPOST = (
+    "The last two sheets are staffing, with the people required and available, and decisions, to edit."
+)
 _TABLES_KEPT_IF_EMPTY = ("summary", "actions", "headcount", "assignments", "costs")
 
 
 def write_workbook(result: Result | Comparison, path: StrPath) -> None:
     """Writes a workbook atomically. Raises InputError if a table has more rows than a sheet holds."""
-    grids, tables = _sheets(for_readers(result))
+    result = for_readers(result)
+    digest = None if isinstance(result, Comparison) else Digest(result)
+    grids, tables = _sheets(result, digest)
     # This counts the rows that are really there, which can be far fewer than `check_fits` has to assume.
     rows = max(table.num_rows for table in tables.values())
     if rows > MAX_ROWS:
@@ -48,6 +60,10 @@ def write_workbook(result: Result | Comparison, path: StrPath) -> None:
         for name, table in tables.items():
             if table.num_rows or name in _TABLES_KEPT_IF_EMPTY:
                 write_table(book, name, table)
+        if digest and _can_be_shown(digest):
+            write_grid(book, "staffing", _staffing_grid(digest))
+            write_decisions(book, digest, Path(path).name)
+            write_record(book, digest)
         try:
             book.close()
         except FileCreateError as error:
@@ -70,22 +86,27 @@ def check_fits(problem: Problem, path: StrPath) -> None:
         )
 
 
-def _sheets(result: Result | Comparison) -> tuple[dict[str, TitledGrid], dict[str, pa.Table]]:
-    """Returns the grids and the tables of a workbook, each under the name of its sheet."""
+def _sheets(
+    result: Result | Comparison, digest: Digest | None
+) -> tuple[dict[str, TitledGrid], dict[str, pa.Table]]:
+    """Returns the grids that open a workbook, and its tables, each under the name of its sheet."""
     if isinstance(result, Comparison):
-        grids = _comparison_grids(result)
-        tables = joined_tables(result)
-        tables["assumptions"] = _assumptions_table(result.variants)
-    else:
-        grids = {"plan": _plan_grid(result)}
-        tables = tidy_tables(result)
-        tables["assumptions"] = _assumptions_table({"": result})
-    return grids, tables
+        tables = joined_tables(result) | {"assumptions": _assumptions_table(result.variants)}
+        return _comparison_grids(result), tables
+    assert digest is not None
+    grid = _plan_grid(digest)
+    if _can_be_shown(digest):
+        grid = grid._replace(signpost=_SIGNPOST)
+    return {"plan": grid}, tidy_tables(result) | {"assumptions": _assumptions_table({"": result})}
 
 
-def _plan_grid(result: Result, title: str = "") -> TitledGrid:
+def _can_be_shown(digest: Digest) -> bool:
+    """Says whether there is a plan, and a column for each of its periods."""
+    return digest.has_plan and digest.problem.periods + _COLUMNS_BESIDE_PERIODS <= _MAX_COLUMNS
+
+
+def _plan_grid(digest: Digest, title: str = "") -> TitledGrid:
     """Returns the plan with its periods across, or only a note that says why it cannot be shown."""
-    digest = Digest(result)
     problem = digest.problem
     title = title or problem.name or "Workforce plan"
     no_figures = Grid(problem.period_labels[:1], {})
@@ -95,10 +116,16 @@ def _plan_grid(result: Result, title: str = "") -> TitledGrid:
     notes = []
     if digest.many:
         notes.append(f"On average over the {len(digest.planned):,} scenarios that have a plan.")
-    if problem.periods + _COLUMNS_BESIDE_PERIODS > _MAX_COLUMNS:
+    if not _can_be_shown(digest):
         notes.append("There are more periods than a sheet has columns.")
         return TitledGrid(title, notes, no_figures)
     return TitledGrid(title, notes, ledger(digest, in_full=True))
+
+
+def _staffing_grid(digest: Digest) -> TitledGrid:
+    """Returns the planner's grid, under its worst period and what its rows mean."""
+    notes = [worst_period_point(digest).as_text(), *meanings(digest)]
+    return TitledGrid("Staffing, in people", notes, staffing_grid(digest, by_type=True, by_task=True))
 
 
 def _comparison_grids(comparison: Comparison) -> dict[str, TitledGrid]:
@@ -107,10 +134,10 @@ def _comparison_grids(comparison: Comparison) -> dict[str, TitledGrid]:
     verdicts = [f"{statement}. {detail}".strip() for statement, detail in variants.verdicts()]
     title = variants.base.problem.name or "Comparison"
     grids = {"comparison": TitledGrid(title, [*verdicts, *variants.remarks()], variants.grid())}
-    for number, (name, result) in enumerate(comparison.variants.items(), start=1):
+    for number, (name, digest) in enumerate(variants.digests.items(), start=1):
         # The number keeps two names apart that are alike once they are cleaned and cut short.
         sheet_name = f"{number} {_FORBIDDEN_IN_SHEET_NAME.sub(' ', name)}"[:_LONGEST_SHEET_NAME].strip()
-        grids[sheet_name] = _plan_grid(result, title=name)
+        grids[sheet_name] = _plan_grid(digest, title=name)
     return grids
 
 
