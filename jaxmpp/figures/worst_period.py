@@ -53,7 +53,7 @@ def _if_short(digest: Digest, period: int) -> KeyPoint:
         what = f"{wording.share(shortage / demand)} of the demand for {problem.tasks[task]} ({amount})"
     sentences = [f"In that period, {what} is bought in or uncovered."]
     if others := int(np.count_nonzero(work.short[period])) - 1:
-        sentences.append(f"So is some of {grammar.counted(others, 'other task')}.")
+        sentences.append(f"There is also a shortage in {grammar.counted(others, 'other task')}.")
 
     if digest.many:
         sentences.append(f"It is short in {wording.share(work.chance_short[period])} of scenarios.")

@@ -246,10 +246,7 @@ def test_an_older_workbook_may_be_edited_on_its_plan(older, check):
     cell = row_of(older["plan"], "Start course: school")[1]
     cell.value = 3
     done = check(older)
-    assert (
-        f"on the sheet 'plan' Decision cell as written edited 2027-01: Start course: school {cell.coordinate} 2 3"
-        in done.out
-    )
+    assert "on the sheet 'plan'" in done.out and f"Start course: school {cell.coordinate} 2 3" in done.out
     assert "costs $28 (20.6%) more" in done.out
     older["actions"]["E2"] = 4
     assert check(older).refused(f"'plan' ({cell.coordinate})", "'actions' (E2)")

@@ -34,6 +34,7 @@ _SIGNPOST = {
     "line": {"none": True},
     "fill": {"none": True},
 }
+_SMALL_SHORTAGE = "0;[Red]-0.0##"  # the format of one that the row's decimals would show as none
 _GRID_DECIMALS = 8  # that a cell keeps, so that rounding error does not show in the formula bar
 _ROWS_AT_ONCE = 50_000  # that are turned into Python objects. It bounds memory. Untested: the exact size.
 
@@ -155,9 +156,12 @@ def write_groups(sheet: Worksheet, style: Styles, first_line: int, grid: Grid) -
             font = {"bold": row.is_sum, "italic": row.is_part}
             write_text(sheet, line, 0, row.label, style(indent=2 if row.is_part else 1, **font))
             number_style = style(num_format=_row_format(grid, row), **font)
+            decimals = grid.decimals(row)
             for position in np.flatnonzero(np.isfinite(row.values)).tolist():
                 value = round(float(row.values[position]), _GRID_DECIMALS)
-                sheet.write_number(line, position + 1, value, number_style)
+                hides_shortage = row.kind == "balance" and value < 0 and round(value, decimals) == 0
+                cell_style = style(num_format=_SMALL_SHORTAGE, **font) if hides_shortage else number_style
+                sheet.write_number(line, position + 1, value, cell_style)
 
 
 def write_grid(book: Workbook, name: str, content: TitledGrid) -> None:
