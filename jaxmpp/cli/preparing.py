@@ -23,6 +23,10 @@ def init(
         list[str] | None,
         flag("--output-per-person", "N", "The demand that one person covers in a period. Repeat as TASK=N."),
     ] = None,
+    ahead: Annotated[
+        int | None,
+        flag("--ahead", "N", "Take the table as a history, and plan a forecast of the next N periods."),
+    ] = None,
     staff: StaffFlags,
     table: TableOptions,
 ) -> None:
@@ -32,7 +36,7 @@ def init(
 
     staff_list = staff.staff_list(table.date_order)
     output_by_task = parse("--output-per-person", output_per_person)
-    paths = write_starter(folder, demand, output_by_task, staff_list, **table.given())
+    paths = write_starter(folder, demand, output_by_task, staff_list, ahead, **table.given())
     for path in paths:
         terminal.say(f"Wrote {path}")
     problem_file = paths[0]

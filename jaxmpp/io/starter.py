@@ -16,6 +16,7 @@ import numpy as np
 from jaxmpp.calendars.steps import YEAR, Calendar, in_months
 from jaxmpp.demand.by_task import by_task
 from jaxmpp.demand.demand_table import DemandTable
+from jaxmpp.demand.looking_ahead import forecast_from, notice_if_history
 from jaxmpp.demand.reading import read_demand
 from jaxmpp.demand.table_options import TableOptions
 from jaxmpp.errors import InputError, naming, notice
@@ -25,9 +26,12 @@ from jaxmpp.grammar import counted
 from jaxmpp.io.problem_text import MAX_BYTES
 from jaxmpp.io.roster import Role, Roster, RosterOptions, read_roster, tasks_of
 from jaxmpp.model.keys import MAX_NUMBER, MAX_SIZES
+from jaxmpp.model.labels import numbered_periods
+from jaxmpp.model.running_on import usual_run_on
 
 _PROBLEM = "problem.toml"
 _EXAMPLE_TABLE = "demand.csv"
+_FORECAST_TABLE = "forecast.csv"
 _EXAMPLE_DEMAND: dict[str, list[float]] = {
     "sales": [12, 12, 13, 15, 16, 16, 14, 13, 15, 18, 21, 22],
     "support": [8, 9, 9, 9, 10, 12, 13, 13, 11, 10, 10, 11],
@@ -40,6 +44,7 @@ _TOP = """\
 format = 1
 name = {name}
 demand = {demand}  # relative to this file
+run_on = {run_on}  # periods to plan past the table's end, so that the plan is not run down toward it
 # budget = 1000000  # the most that one period may cost
 """
 _IN_PEOPLE = (
@@ -207,6 +212,17 @@ def _decisions(table: DemandTable, workers: Sequence[_Worker], with_flexible: bo
     return periods * (_DECISIONS_PER_TYPE * types + others)
 
 
+def _run_on(table: DemandTable, decisions: int) -> int:
+    """Chooses the usual `run_on`, or as much of it as the size limits leave room for."""
+    scenarios, periods, tasks = table.demand.shape
+    most_periods = min(
+        MAX_SIZES["periods"],
+        MAX_SIZES["decisions in one scenario"] // (decisions // periods),
+        MAX_SIZES["demand figures"] // (scenarios * tasks),
+    )
+    return min(usual_run_on(table.period_labels or numbered_periods(periods)), most_periods - periods)
+
+
 def _has_room_for_flexible(table: DemandTable, workers: Sequence[_Worker]) -> bool:
     return (
         len(workers) < MAX_SIZES["worker types"]
@@ -251,8 +267,11 @@ def _problem_text(
     what = "decisions in one scenario"
     _check_limit(_decisions(table, workers), what, MAX_SIZES[what], fix)
 
+    has_flexible = not roster and len(workers) > 1 and _has_room_for_flexible(table, workers)
+    run_on = _run_on(table, _decisions(table, workers, has_flexible))
+
     unit = _IN_OUTPUT if outputs else _IN_PEOPLE
-    lines = [_TOP.format(name=_value(name), demand=_value(demand), origin=origin, unit=unit)]
+    lines = [_TOP.format(name=_value(name), demand=_value(demand), origin=origin, unit=unit, run_on=run_on)]
     if options:
         lines.append("[table]  # how to read the demand table")
         lines += [f"{key} = {_value(value)}" for key, value in options.items()]
@@ -268,7 +287,7 @@ def _problem_text(
     for number, worker in enumerate(workers):
         lines += _worker_lines(worker, outputs, explained=number == 0)
     text = "\n".join(lines)
-    if not roster and len(workers) > 1 and _has_room_for_flexible(table, workers):
+    if has_flexible:
         text += _FLEXIBLE.format(tasks=_tasks(table.tasks, outputs), origin=_value(workers[0].name))
     _check_limit(len(text.encode()), "bytes", MAX_BYTES, fix)
     return text
@@ -287,7 +306,8 @@ def _as_csv(table: DemandTable) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["period", *map(inert, table.tasks)])
-    for period, figures in enumerate(table.demand[0]):
+    labels = table.period_labels or numbered_periods(table.demand.shape[1])
+    for period, figures in zip(labels, table.demand[0], strict=True):
         writer.writerow([period, *(_number("demand", figure) for figure in figures)])
     return text.getvalue()
 
@@ -304,15 +324,22 @@ def write_starter(
     demand: str | os.PathLike[str] | None = None,
     output_per_person: float | Mapping[str, float] | None = None,
     staff: tuple[Path, RosterOptions] | None = None,
+    ahead: int | None = None,
     **table_options: object,
 ) -> list[Path]:
     """Writes problem.toml into a folder, and returns the paths of the new files, with that one first.
 
     The problem names the table `demand` where it lies. Without one, an example demand.csv is written too.
+    With `ahead`, that table is a history, and the problem names a new forecast.csv of so many more periods.
     """
     folder = Path(folder)
     options = TableOptions.of(table_options).given()
-    check_new(folder, [_PROBLEM, _EXAMPLE_TABLE] if demand is None else [_PROBLEM])
+    if demand is None and ahead is not None:
+        raise InputError("--ahead: continues a history, but no table is given; add --demand.")
+    new_table = _EXAMPLE_TABLE if demand is None else None
+    if ahead is not None:
+        new_table = _FORECAST_TABLE
+    check_new(folder, [_PROBLEM, new_table] if new_table else [_PROBLEM])
     if demand is None and staff:
         options.pop("date_order", None)  # which is for the staff list
     if demand is None and options:
@@ -320,6 +347,12 @@ def write_starter(
 
     roster = _read_staff(*staff) if staff else None
     table = _example(roster) if demand is None else read_demand(demand, **options)
+    if ahead is None:
+        notice_if_history(table)
+    else:
+        with naming(demand):
+            table = forecast_from(table, ahead)
+        options = {}  # they say how to read the history
     outputs = None
     if output_per_person is not None:
         rates = by_task("--output-per-person", output_per_person, table.tasks)
@@ -327,9 +360,9 @@ def write_starter(
         if demand is None:
             table = replace(table, demand=table.demand * rates)
 
-    source = _EXAMPLE_TABLE if demand is None else _path_from(folder, Path(demand))
+    source = new_table or _path_from(folder, Path(str(demand)))
     texts = {_PROBLEM: _problem_text(folder.resolve().name, source, options, table, outputs, roster)}
-    if demand is None:
-        texts[_EXAMPLE_TABLE] = _as_csv(table)
+    if new_table:
+        texts[new_table] = _as_csv(table)
     create_all(folder, texts)
     return [folder / name for name in texts]

@@ -64,7 +64,7 @@ def test_every_command_says_what_it_read(cli, line):
 
 def test_options_are_kept_for_later_commands(cli):
     assert cli("init new --demand hours.csv --from 2025-02 --task Loading").status == 0
-    assert jaxmpp.load("new/problem.toml").demand.tolist() == [[[280], [300]]]
+    assert jaxmpp.load("new/problem.toml").demand.tolist() == [[[280], [300], [300], [300]]]
 
 
 def test_a_staff_list_gives_types_and_nothing_personal(cli, here):
@@ -113,3 +113,38 @@ def test_a_faulty_staff_list_is_refused_without_its_cells(cli, here, old, new, m
     done = cli(f"{INIT} {more}")
     assert done.refused("staff.csv", *words) and not (here / "new").exists()
     assert not [text for text in ("Person", "secret", "on leave") if text in done.err]
+
+
+def write_history(here, first_year):
+    months = [(first_year + month // 12, month % 12 + 1) for month in range(36)]
+    rows = [f"{year}-{month:02},{1400 if month == 12 else 700}\n" for year, month in months]
+    (here / "past.csv").write_text("month,Picking\n" + "".join(rows))
+
+
+def test_a_history_is_continued_for_the_time_ahead(cli, here):
+    write_history(here, 2020)
+    done = cli("init new --demand past.csv --from 2020-02 --output-per-person 140 --ahead 12")
+    problem = jaxmpp.load("new/problem.toml")
+    assert "ends in the past" not in done.err
+    assert (problem.period_labels[0], problem.periods, problem.run_on) == ("2022-12", 19, 6)
+    assert problem.demand[0, :13, 0] == pytest.approx([1400, *[700] * 11, 1400], rel=0.02)
+    assert problem.initial.tolist() == [10]
+
+
+@pytest.mark.parametrize(("first_year", "is_noticed"), [(2020, True), (2090, False)])
+def test_a_history_that_is_taken_as_it_stands_gets_a_notice(cli, here, first_year, is_noticed):
+    write_history(here, first_year)
+    assert ("add --ahead 12" in cli("init new --demand past.csv").err) == is_noticed
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--ahead 3", "add --demand"),
+        ("--demand hours.csv --ahead 0", "--ahead"),
+        ("--demand hours.csv --ahead 3", "hours.csv"),
+    ],
+)
+def test_ahead_needs_a_history_and_some_periods(cli, here, flags, words):
+    assert cli(f"init new {flags}").refused(words)
+    assert not (here / "new").exists()

@@ -247,7 +247,7 @@ def test_a_file_or_a_number_past_its_limit_is_not_written(init, monkeypatch):
 def test_the_limit_on_decisions_is_that_of_solve(cli, monkeypatch, options):
     Path("staff.csv").write_text(FLAGS)
     cli(f"init free {options}")
-    size = jaxmpp.load("free/problem.toml").size
+    size = jaxmpp.load("free/problem.toml", changes={"run_on": 0}).size
     monkeypatch.setitem(MAX_SIZES, "decisions in one scenario", size)
     cli(f"init fits {options}")
     assert jaxmpp.load("fits/problem.toml").size == size
