@@ -152,10 +152,9 @@ def advance(
     solved_with = SolvedWith(problem_file, result_file, made_for, demand, table, what_if)
     loaded = solved_with.load_problem()
     problem = loaded.problem
-    if not 1 <= periods < problem.periods:
-        raise InputError(
-            f"--periods: give 1 to {problem.periods - 1}, the periods that the plan has; not {periods}."
-        )
+    most = problem.periods - problem.run_on - 1
+    if not 1 <= periods <= most:
+        raise InputError(f"--periods: give 1 to {most}, so that some of the demand is left; not {periods}.")
 
     stored = solved_with.load_result(problem, periods)
     chosen = None if scenario is None else scenario_index(stored.names, scenario)

@@ -20,7 +20,7 @@ from jaxmpp.model.verify import with_least_shortage
 
 _NAME_THE_TABLE = "If it was solved with --demand TABLE, name that table with --made-for TABLE."
 # The keys of a worker type that one would change to say that more people, or fewer, have left.
-_HEADCOUNT_KEYS = ("initial", "leavers", "attrition")
+_HEADCOUNT_KEYS = ("initial", "leavers", "attrition", "moves_to")
 _SHORTAGE_ROUNDING = 1e-3  # of the highest demand; a solver may leave this much needless shortage
 
 
@@ -85,6 +85,8 @@ class SolvedWith:
             yield replace(self, made_for=self.forecast, forecast=None), advice
         if self.made_for:
             yield replace(self, made_for=None), "It fits the problem's own demand; leave out --made-for."
+        advice = "It was solved without run_on; solve again, or give --set run_on=0."
+        yield replace(self, what_if=replace(self.what_if, set=[*settings, "run_on=0"])), advice
         for name in [BASE, *variants_in(self.problem_file)]:
             if name != (self.what_if.variant or BASE):
                 change = "leave out --variant" if name == BASE else f"give --variant {name!r}"
@@ -123,7 +125,7 @@ def _in_place_of(settings: list[str]) -> str:
     """Says what to do in place of some --set flags that would change the periods that have passed."""
     changes = as_changes(WhatIf(set=settings).settings())
     keys = listing([change.key for change in changes])
-    opening = f"It was solved without --set {keys}, which would change the periods that have passed."
+    opening = f"It was solved without --set {keys}, and its past periods cannot be changed."
     for change in changes:
         section, name, key = (*change.path, "", "")[:3]
         if section == "workers" and key in _HEADCOUNT_KEYS:

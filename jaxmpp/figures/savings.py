@@ -7,9 +7,11 @@ from jaxtyping import Float
 
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest, random_subset
-from jaxmpp.grammar import listing
-from jaxmpp.model import Plan, rules, simulate
-from jaxmpp.planning.baselines import baseline, replacing_leavers
+from jaxmpp.grammar import counted, listing
+from jaxmpp.model import Problem, rules, simulate
+from jaxmpp.model.fixed import count_fixed
+from jaxmpp.model.problem import leaves_of
+from jaxmpp.planning.baselines import baseline, cost_in_table, deciding_nothing, replacing_leavers
 
 # Each scenario is a small program for HiGHS, so a large ensemble is sampled.
 _MOST_SCENARIOS = 100
@@ -26,7 +28,7 @@ class Saving(NamedTuple):
     saving: float  # NaN if the policy breaks a limit, leaves required demand uncovered, or costs less
     unmet: Float[np.ndarray, " task"]  # demand that must be met but is not, which has no cost
     obstacle: str | None  # the limit that the policy breaks, in words
-    remark: str  # why there is no saving to show, in sentences; empty if there is one
+    remark: str  # why there is no saving to show, or how much of it lies past the table's end
 
 
 class Savings(NamedTuple):
@@ -67,12 +69,29 @@ def _why_no_saving(digest: Digest, obstacle: str | None, unmet: np.ndarray) -> s
     )
 
 
+def _part_in_table(problem: Problem, saving: float, in_table: float) -> str:
+    """Says how much of a saving falls in the table's own periods, since later demand is only assumed."""
+    last = wording.period(problem, problem.periods - problem.run_on - 1)
+    amount = wording.money(problem, abs(in_table))
+    if in_table < 0:
+        return f"Up to {last} the plan costs {amount} more; all that it saves comes later."
+    if in_table > saving:
+        return f"Up to {last} the plan saves {amount}; after that it costs more."
+    return f"Of the saving, {amount} comes by {last}."
+
+
 def _explanation(digest: Digest, scenarios: int) -> str:
     sentences = [
         "Doing nothing means no hires, dismissals or course starts. Replacing leavers makes up each type's "
         "losses, by hiring or else by the courses that lead to it. Both make the best use of the people "
         "they have."
     ]
+    problem = digest.solution.problem
+    if count_fixed(leaves_of(problem)):
+        sentences.append("Both keep the decisions that are already fixed.")
+    if problem.run_on:
+        run_on = counted(problem.run_on, "period")
+        sentences.append(f"All these costs include the {run_on} for which the plan runs on.")
     if digest.has_foresight:
         sentences.append("Each plan knows its scenario's future, so a real plan would save less.")
     if scenarios < np.count_nonzero(digest.weights):
@@ -92,7 +111,9 @@ def savings(digest: Digest) -> Savings:
     trajectory = simulate(problem, solution.plan[scenarios], relax=solution.relaxed)
     cost = float(weights @ rules.period_cost(problem, trajectory).sum((1, 2)))
 
-    policies = {"Do nothing": Plan(problem), "Only replace leavers": replacing_leavers(problem)}
+    in_table = float(weights @ cost_in_table(problem, solution.plan[scenarios], solution.relaxed))
+
+    policies = {"Do nothing": deciding_nothing(problem), "Only replace leavers": replacing_leavers(problem)}
     against = []
     for policy, plan in policies.items():
         outcome = baseline(problem, plan, solution.relaxed)
@@ -103,5 +124,7 @@ def savings(digest: Digest) -> Savings:
             why = _why_cheaper(digest, is_sampled=len(scenarios) < int(np.count_nonzero(digest.weights)))
             remark = f"Costs {wording.money(digest.problem, cost - policy_cost)} less, because {why}."
         saving = np.nan if remark else max(policy_cost - cost, 0)
+        if problem.run_on and saving > _SAME_COST * cost:
+            remark = _part_in_table(problem, saving, float(weights @ outcome.cost_in_table) - in_table)
         against.append(Saving(policy, policy_cost, saving, unmet, outcome.obstacle, remark))
     return Savings(cost, against, len(scenarios), _explanation(digest, len(scenarios)))

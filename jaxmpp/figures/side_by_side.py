@@ -5,81 +5,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from jaxmpp.figures import remedies, wording
+from jaxmpp.figures import variant, wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid, Row, RowKind
 from jaxmpp.figures.wording import ROUNDING, KeyPoint
-from jaxmpp.model.plan import AXES, STAFFING
+from jaxmpp.grammar import counted
 from jaxmpp.results.comparison import Comparison
 
 _MOST_DECISIONS = 60  # that differ and are listed, the soonest first; about a page of the report
-
-
-def _objective(digest: Digest) -> float:
-    """Returns what was minimised: a hedge's objective, or the cost of a single plan."""
-    return digest.hedge.objective if digest.hedge else digest.solution.cost[0]
-
-
-def _absolute_gap(digest: Digest) -> float:
-    """Returns by how much the objective may be above the least possible. A missing bound counts as zero."""
-    bound = digest.hedge.bound if digest.hedge else digest.solution.bound[0]
-    return _objective(digest) - np.nan_to_num(bound)
-
-
-def _is_cut_off(digest: Digest) -> bool:
-    return remedies.ran_out_of_time(digest.solution)
-
-
-def _settled_periods(digest: Digest) -> tuple[str, ...]:
-    """Returns the labels of the periods whose decisions hold in every scenario."""
-    return digest.problem.period_labels[: digest.settled]
-
-
-# Each of the next functions gives one variant's figures for some rows of the grid, by the rows' labels.
-
-
-def _costs(digest: Digest) -> dict[str, float]:
-    return {wording.COST_KINDS[kind]: values.sum() for kind, values in digest.mean_costs.items()}
-
-
-def _proven_gap(digest: Digest) -> dict[str, float]:
-    return {"Proven gap": _absolute_gap(digest) / (_objective(digest) or 1)}
-
-
-def _final_headcount(digest: Digest) -> dict[str, float]:
-    return dict(zip(digest.problem.workers, digest.mean.headcount[-1], strict=True))
-
-
-def _people(digest: Digest) -> dict[str, float]:
-    """Counts people. A recruit comes from outside, whether as a hire or by starting a course."""
-    starts = digest.mean.train.sum(0)
-    is_for_recruits = np.array([origin is None for origin in digest.problem.layout.origins], bool)
-    people = {
-        "Most people, with trainees": digest.on_payroll.max(),
-        "Recruits in all": digest.mean.hire.sum() + starts[is_for_recruits].sum(),
-    }
-    if is_for_recruits.any():
-        people["Recruits who start on a course"] = starts[is_for_recruits].sum()
-    people["Dismissals in all"] = digest.mean.dismiss.sum()
-    if not is_for_recruits.all():
-        people["Own staff sent on a course"] = starts[~is_for_recruits].sum()
-    return people
-
-
-def _own_cover(digest: Digest) -> dict[str, float]:
-    return dict(zip(digest.problem.tasks, digest.own_cover, strict=True))
-
-
-def _decisions_in(label: str, digest: Digest) -> dict[str, float]:
-    problem = digest.problem
-    period = problem.period_labels.index(label)
-    decisions = {}
-    for kind in STAFFING:
-        names = problem.layout.names(AXES[kind])
-        people = getattr(digest.mean, kind)[period]
-        for entity in np.flatnonzero(people):
-            decisions[f"{label}: {wording.decision(kind, names[entity])}"] = people[entity]
-    return decisions
 
 
 class SideBySide:
@@ -126,7 +59,7 @@ class SideBySide:
     def _totals(self, digest: Digest) -> dict[str, float]:
         """Gives the mean cost and the objective, which are one row unless the objective is CVaR."""
         totals = {self._total_name.capitalize(): digest.mean_cost}
-        totals[self.measure.capitalize()] = _objective(digest)
+        totals[self.measure.capitalize()] = variant.objective(digest)
         return totals
 
     def _is_like_for_like(self, digest: Digest) -> bool:
@@ -138,23 +71,26 @@ class SideBySide:
 
     def _against_base(self, digest: Digest) -> dict[str, float]:
         is_compared = digest is not self.base and self._is_like_for_like(digest)
-        difference = _objective(digest) - _objective(self.base) if is_compared else np.nan
+        difference = variant.objective(digest) - variant.objective(self.base) if is_compared else np.nan
         return {f"Against {self.base_name}": difference}
 
     def _cost_rows(self) -> list[Row]:
         order = list(wording.COST_KINDS.values())
-        by_kind = sorted(self._rows(_costs, "money", absent=0), key=lambda row: order.index(row.label))
+        by_kind = sorted(self._rows(variant.costs, "money", absent=0), key=lambda row: order.index(row.label))
+        if any(map(variant.run_on, self.digests.values())):
+            by_kind += self._rows(variant.cost_of_table, "money", is_sum=True)
+            by_kind += self._rows(variant.cost_of_running_on, "money")
         return [
             *by_kind,
             *self._rows(self._totals, "money", is_sum=True),
             *self._rows(self._against_base, "change"),
-            *self._rows(_proven_gap, "gap"),
+            *self._rows(variant.proven_gap, "gap"),
         ]
 
     @cached_property
     def _compared_periods(self) -> list[str]:
         """The labels of the periods for which every variant with a plan has one set of decisions."""
-        settled = [_settled_periods(digest) for digest in self.digests.values() if digest.has_plan]
+        settled = [variant.settled_periods(digest) for digest in self.digests.values() if digest.has_plan]
         if len(settled) < 2:
             return []
         in_all = set(settled[0]).intersection(*settled)
@@ -165,16 +101,16 @@ class SideBySide:
         """The decisions that differ between the variants that have a plan, in time order."""
         rows = []
         for label in self._compared_periods:
-            rows += self._rows(partial(_decisions_in, label), "people", absent=0)
+            rows += self._rows(partial(variant.decisions_in, label), "people", absent=0)
         return [row for row in rows if np.nanmax(row.values) - np.nanmin(row.values) > wording.NEGLIGIBLE]
 
     def grid(self) -> Grid:
         """Sets out costs, people, cover and decisions, with a column for each variant."""
         groups = {
             wording.in_currency(self.base.problem, "Cost"): self._cost_rows(),
-            "Headcount at the end": self._rows(_final_headcount, "people"),
-            "People": self._rows(_people, "people", absent=0),
-            "Covered by own staff": self._rows(_own_cover, "share"),
+            "Headcount at the end": self._rows(variant.final_headcount, "people"),
+            "People": self._rows(variant.people, "people", absent=0),
+            "Covered by own staff": self._rows(variant.own_cover, "share"),
             "Decisions that differ": self._differing_decisions[:_MOST_DECISIONS],
         }
         return Grid(list(self.digests), {title: rows for title, rows in groups.items() if rows})
@@ -182,14 +118,14 @@ class SideBySide:
     def _verdict(self, name: str, digest: Digest) -> KeyPoint:
         """Says how one variant's cost stands against the base, and whether the difference is proven."""
         if not digest.has_plan:
-            if _is_cut_off(digest):
+            if variant.is_cut_off(digest):
                 return KeyPoint(f"{name} was cut off by the time limit", "A plan may still exist.")
             return KeyPoint(f"{name} has no plan", digest.why_no_plan())
-        cost = _objective(digest)
+        cost = variant.objective(digest)
         if digest is self.base or not self.base.has_plan or not self._is_like_for_like(digest):
             return KeyPoint(f"{name}: the {self.measure} is {wording.money(digest.problem, cost)}")
 
-        base_cost = _objective(self.base)
+        base_cost = variant.objective(self.base)
         difference = abs(cost - base_cost)
         if difference <= ROUNDING * base_cost:
             statement = f"{name} costs the same as {self.base_name}"
@@ -200,16 +136,31 @@ class SideBySide:
             direction = "more" if cost > base_cost else "less"
             statement = f"{name} costs {by} {direction} than {self.base_name}"
 
-        gaps = _absolute_gap(digest) + _absolute_gap(self.base)
+        gaps = variant.absolute_gap(digest) + variant.absolute_gap(self.base)
         if difference >= gaps or gaps <= ROUNDING * base_cost:
             return KeyPoint(statement)
         together = wording.money(digest.problem, gaps, np.ceil)
         doubt = (
             f"The difference is smaller than the proven gaps ({together} together), so it may not be real."
         )
-        if _is_cut_off(digest) or _is_cut_off(self.base):
+        if variant.is_cut_off(digest) or variant.is_cut_off(self.base):
             return KeyPoint(statement, f"{doubt} More time may settle it.")
         return KeyPoint(statement, doubt)
+
+    def _part_in_table(self, digest: Digest) -> str:
+        """Says how a variant stands in the table's own periods, since later demand is only assumed."""
+        is_compared = digest is not self.base and digest.has_plan and self.base.has_plan
+        if not (is_compared and variant.run_on(digest) and self._is_like_for_like(digest)):
+            return ""
+        difference = variant.cost_in_table(digest) - variant.cost_in_table(self.base)
+        if abs(difference) <= ROUNDING * variant.cost_in_table(self.base):
+            stands = "the same"
+        else:
+            stands = (
+                f"{wording.money(digest.problem, abs(difference))} {'more' if difference > 0 else 'less'}"
+            )
+        last = wording.period(digest.problem, len(variant.table_labels(digest)) - 1)
+        return f"Up to {last} alone it costs {stands}{' on average' if digest.many else ''}."
 
     def _differs_in_assignment(self, digest: Digest) -> bool:
         """Says whether people divide their time in only one of this variant and the base.
@@ -234,6 +185,7 @@ class SideBySide:
         verdicts = []
         for name, digest in self.digests.items():
             statement, detail = self._verdict(name, digest)
+            detail = f"{detail} {self._part_in_table(digest)}".strip()
             if self._differs_in_assignment(digest):
                 detail = f"{detail} {self._assignment_warning(name, digest)}".strip()
             verdicts.append(KeyPoint(statement, detail))
@@ -244,14 +196,25 @@ class SideBySide:
         base = self.base.problem
         for name, digest in self.digests.items():
             problem = digest.problem
-            if problem.period_labels != base.period_labels:
+            if variant.run_on(digest) != variant.run_on(self.base):
+                yield (
+                    f"{name} runs on for {counted(variant.run_on(digest), 'period')} and {self.base_name} for "
+                    f"{variant.run_on(self.base):,}, so costs are not like for like; give both the same run_on."
+                )
+            elif problem.period_labels != base.period_labels:
                 yield f"{name} is for other periods than {self.base_name}, so costs are not like for like."
             elif not np.array_equal(problem.demand, base.demand):
                 yield f"{name} has other demand than {self.base_name}."
             if problem.currency != base.currency:
                 yield f"{name} is in another currency than {self.base_name}, and nothing is converted."
-            if digest.has_plan and _is_cut_off(digest):
+            if digest.has_plan and variant.is_cut_off(digest):
                 yield f"The time limit ended the search for {name}, so a cheaper plan may exist."
+
+        if any(variant.run_on(digest) for digest in self.digests.values() if digest.has_plan):
+            yield (
+                "The totals include the periods for which the plans run on past the table's end, since a "
+                "plan can put costs off until then. The other figures are for the table's own periods."
+            )
 
         labels = self._compared_periods
         unlisted = len(self._differing_decisions) - _MOST_DECISIONS

@@ -23,10 +23,12 @@ from jaxmpp.io import variants
 from jaxmpp.io.opening import Opening
 from jaxmpp.io.problem_file import Loaded, read_problem
 from jaxmpp.io.problem_text import read_text
-from jaxmpp.io.shifting import PeriodShift, shift_dates, shift_problem, shift_variant
+from jaxmpp.io.shifting import PeriodShift, drop_overruled, shift_dates, shift_problem, shift_variant
 from jaxmpp.model import Layout, Problem
+from jaxmpp.model.derived import without_run_on
 from jaxmpp.model.keys import COUNTED, counts_people_and_decisions
 from jaxmpp.model.precedence import column_under
+from jaxmpp.model.running_on import repeated_year
 from jaxmpp.model.tables.changes import Change, Keys, apply, dates_added, replaces
 from jaxmpp.model.tables.headings import slots_named
 from jaxmpp.model.tables.paths import KeyPath, path_of, place_of
@@ -84,7 +86,7 @@ def _column_keys(layout: Layout, table: DemandTable) -> dict[str, KeyPath]:
 
 def _next_table(loaded: Loaded, forecast: DemandTable | None, passed: int) -> DemandTable:
     """Returns the demand from the new first period on: that of the old table, or of a new forecast."""
-    problem = loaded.problem
+    problem = without_run_on(loaded.problem)
     old = loaded.table or DemandTable(problem.demand, problem.tasks)
     if forecast is None:
         return _from_period(replace(old, period_labels=problem.period_labels), passed)
@@ -141,7 +143,7 @@ def _notice_lengthened(places: Sequence[str]) -> None:
     named = [*places[:_MOST_NAMED], "..."] if len(places) > _MOST_NAMED else places
     notice(
         f"the lists of {', '.join(named)} end before the new table does, so their last value goes on, and "
-        "no more leavers; check them, or give values by date."
+        "no more leavers or fixed decisions; check them, or give values by date."
     )
 
 
@@ -254,6 +256,13 @@ def _notice_broken_variants(folder: Path, names: Sequence[str]) -> None:
             notice(f"variants.{name} cannot be used until this is mended: {error}")
 
 
+def _notice_lost_season(last_label: str) -> None:
+    notice(
+        f"the new table has less than a year, so the plan now runs on with the demand of {last_label}, and "
+        "not that of a year earlier. To keep the seasons, give a year's forecast with --demand TABLE."
+    )
+
+
 def write_next(
     source: Path,
     loaded: Loaded,
@@ -264,7 +273,7 @@ def write_next(
     folder: Path,
 ) -> Problem:
     """Writes both files or neither, and returns their problem. `options` are those that read the table."""
-    problem = loaded.problem
+    problem = without_run_on(loaded.problem)  # the new file keeps the key, and runs on from its own table
     table = _next_table(loaded, forecast, periods)
     shift = PeriodShift(passed=periods, old=problem.period_labels, new=table.period_labels or ())
     table = _with_changes_in_columns(table, problem.layout, loaded.changes, shift)
@@ -272,6 +281,7 @@ def write_next(
     keys = tomlkit.parse(read_text(source))
     variant_names = variants.variant_names(keys)
     apply(keys, loaded.changes, _document_table)
+    drop_overruled(keys, loaded.changes, shift.old)
     _name_the_table(keys, options)
     _shift_all(keys, list(_column_keys(problem.layout, table).values()), shift)
     _repoint_variant_tables(keys, source, folder)
@@ -288,4 +298,6 @@ def write_next(
         following = _tried(texts)
     create_all(folder, texts)
     _notice_broken_variants(folder, variant_names)
+    if following.run_on and repeated_year(shift.old) and not repeated_year(shift.new):
+        _notice_lost_season(shift.new[-1])
     return following

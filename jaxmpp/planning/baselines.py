@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmpp.model import Plan, Problem
+from jaxmpp.model import Plan, Problem, rules, simulate
+from jaxmpp.model.arrays import finite_or_zero
 from jaxmpp.model.courses import allowed_starts, class_limits, surviving
 from jaxmpp.model.derived import with_free_shortage
-from jaxmpp.model.keys import MAX_NUMBER
+from jaxmpp.model.keys import FIXED, MAX_NUMBER
 from jaxmpp.model.program import Program, build_program, shortfall_program
 from jaxmpp.model.variation import averaged, one_scenario
 from jaxmpp.model.verify import staffing_faults
@@ -26,6 +27,7 @@ class Baseline(NamedTuple):
     """What a simple policy's decisions lead to in each scenario."""
 
     cost: Float[np.ndarray, " scenario"]  # NaN without a plan
+    cost_in_table: Float[np.ndarray, " scenario"]  # the part before any periods of `run_on`
     unmet: Float[np.ndarray, "scenario task"]  # demand that must be met but is not, and so has no cost
     obstacle: str | None  # why the first scenario without a plan has none
 
@@ -56,11 +58,17 @@ def _nearest_whole(people: np.ndarray) -> np.ndarray:
     return np.floor(people + 0.5)
 
 
+def deciding_nothing(problem: Problem) -> Plan:
+    """Returns the plan with no decisions but those that the problem has fixed."""
+    return Plan(problem, **{kind: finite_or_zero(getattr(problem, key)[:-1]) for kind, key in FIXED.items()})
+
+
 def replacing_leavers(problem: Problem) -> Plan:
     """Returns the decisions that keep each type at its initial headcount, as far as the limits allow.
 
     Losses are made up by hiring, and beyond the limit on hires by the quickest courses that lead to the type.
     Those who are already on a course count toward that. The plan is for the scenarios' mean numbers.
+    Fixed decisions stand, and those whom they dismiss are not replaced.
     """
     count = len(problem.demand)
     mean = averaged(problem, np.full(count, 1 / count))
@@ -75,12 +83,18 @@ def replacing_leavers(problem: Problem) -> Plan:
     )
     quickest_first = sorted(range(courses), key=lambda course: layout.durations[course])
 
-    hire = np.zeros((mean.periods - 1, len(mean.workers)))
-    train = np.zeros((mean.periods - 1, courses))
+    # A start opens a vacancy in the type that it comes from, and its graduate fills one.
+    net_loss = layout.course_origin - graduating[:, None] * layout.course_destination
+
+    fixed = deciding_nothing(problem)
+    hire = np.array(fixed.hire)
+    train = np.array(fixed.train)
+    max_hire = np.where(np.isfinite(problem.fixed_hire), 0, max_hire)
+    max_start = np.where(np.isfinite(problem.fixed_start), 0, max_start)
     # The people that each type lacks. It starts below zero by the graduates who are on their way.
     vacancies = -(mean.in_progress @ layout.stage_course * graduating) @ layout.course_destination
     for period in range(mean.periods - 1):
-        vacancies = vacancies + losses[period]
+        vacancies = vacancies + losses[period] - hire[period] + train[period] @ net_loss
         for course in quickest_first:
             destination = layout.destinations[course]
             ends_in_time = period + layout.durations[course] + 1 < mean.periods
@@ -89,13 +103,12 @@ def replacing_leavers(problem: Problem) -> Plan:
             beyond_hiring = vacancies[destination] - min(max_hire[period, destination], MAX_NUMBER)
             wanted = np.clip(_nearest_whole(beyond_hiring / graduating[course]), 0, max_start[period, course])
             starts, _ = allowed_starts(wanted, class_size[course], min_class_size[course])
-            train[period, course] = starts
-            # A start opens a vacancy in the type that it comes from, and its graduate fills one.
-            net_loss = layout.course_origin[course] - graduating[course] * layout.course_destination[course]
-            vacancies = vacancies + starts * net_loss
-        hire[period] = np.clip(_nearest_whole(vacancies), 0, max_hire[period])
-        vacancies = vacancies - hire[period]
-    return Plan(problem, hire=hire, train=train)
+            train[period, course] += starts
+            vacancies = vacancies + starts * net_loss[course]
+        hires = np.clip(_nearest_whole(vacancies), 0, max_hire[period])
+        hire[period] += hires
+        vacancies = vacancies - hires
+    return Plan(problem, hire=hire, dismiss=fixed.dismiss, train=train)
 
 
 def _completed_by_highs(problem: Problem, program: Program, plan: Plan, relax: bool) -> Plan:
@@ -107,6 +120,12 @@ def _completed_by_highs(problem: Problem, program: Program, plan: Plan, relax: b
     answers = highs.solve(program.pinned(plan, problem.periods - 1), problem)
     no_plan = np.full(len(program.cost), np.nan)
     return program.plan(problem, np.array([no_plan if answer.x is None else answer.x for answer in answers]))
+
+
+def cost_in_table(problem: Problem, plans: Plan, relax: bool) -> Float[np.ndarray, " scenario"]:
+    """Returns what each scenario's plan costs before any periods of `run_on`."""
+    by_period = rules.period_cost(problem, simulate(problem, plans, relax=relax))
+    return by_period[:, : problem.periods - problem.run_on].sum((1, 2))
 
 
 def baseline(problem: Problem, plan: Plan, relax: bool) -> Baseline:
@@ -128,4 +147,5 @@ def baseline(problem: Problem, plan: Plan, relax: bool) -> Baseline:
     if without_plan:
         faults = staffing_faults(one_scenario(problem, without_plan[0]), plan)
         obstacle = next(iter(faults), "its people cannot all be assigned")
-    return Baseline(cost=cost, unmet=unmet.sum(axis=1), obstacle=obstacle)
+    in_table = cost_in_table(with_free_shortage(problem), plans, relax)
+    return Baseline(cost=cost, cost_in_table=in_table, unmet=unmet.sum(axis=1), obstacle=obstacle)

@@ -89,6 +89,8 @@ def prices(digest: Digest) -> list[Block]:
         "These prices are worked out as if people came in fractions, so they are only a guide to small "
         "changes. To be sure of what a change is worth, plan again with it and compare the costs."
     )
+    if digest.solution.problem.run_on:
+        explanation += " A saving includes the periods for which the plan runs on."
     if digest.many:
         explanation += " The prices are averages over the scenarios."
 

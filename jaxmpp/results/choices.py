@@ -3,9 +3,11 @@
 import numpy as np
 
 from jaxmpp.model import Problem
-from jaxmpp.model.keys import SERIES
+from jaxmpp.model.keys import FIXED, SERIES
+from jaxmpp.model.rules import CAPS
 
 _SHARES = ("max_dismiss_share", "max_start_share")
+_FIXED_BY = {CAPS[kind]: key for kind, key in FIXED.items()}
 
 
 def _is_hiring_freeze(problem: Problem, worker: int) -> bool:
@@ -30,6 +32,12 @@ def is_open_to_choice(problem: Problem, key: str, name: str) -> bool:
         return True
     entity = names.index(name)
     limit = np.asarray(limits)[..., entity]
+    if key in _FIXED_BY:
+        # A fixed decision overrides its period's limit, and nothing is decided in the last period.
+        is_free = np.isinf(getattr(problem, _FIXED_BY[key])[:-1, entity])
+        limit = limit[..., :-1][..., is_free]
+        if not is_free.any():
+            return False
     if key in _SHARES and (limit >= 1).all():
         return False
     return bool(limit.any()) or (key == "max_hire" and _is_hiring_freeze(problem, entity))

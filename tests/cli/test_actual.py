@@ -103,3 +103,38 @@ def test_a_result_for_other_demand_gets_a_notice(cli):
 def test_the_next_command_runs(cli, periods, keeps_close):
     command = shlex.split(cli(f"{ADVANCE} --periods {periods}").out.rpartition("run: jaxmpp ")[2])
     assert ("--keep-close" in command) == keeps_close and cli("", *command).status == 0
+
+
+def test_run_on_stays_a_key_and_fixed_decisions_move_on(cli):
+    dates = '{ "2027-01-04" = 1, "2027-01-18" = 2, "2027-02-01" = 3 }'
+    fixed = f"max_hire = 0\nwage = [10, 11, 12, 13]\nfixed_hire = {dates}"
+    Path("team.toml").write_text(
+        "run_on = 3\n" + TEAM.replace("wage = 10\n", "").replace("max_hire = 0", fixed)
+    )
+    cli("solve team.toml --out plan.json")
+    assert "give 1 to 3" in cli(f"{ADVANCE} --periods 4").err
+    assert "to 2027-01-25, and on for 3 periods" in cli(ADVANCE).out
+    assert len(Path("next/demand.csv").read_text().splitlines()) == 1 + 3
+    before, after = jaxmpp.load("team.toml"), jaxmpp.load("next/problem.toml")
+    assert after.run_on == 3 and after.period_labels == before.period_labels[1:]
+    assert (after.wage == before.wage[1:]).all() and (after.fixed_hire == before.fixed_hire[1:]).all()
+
+
+def test_a_change_to_a_fixed_decision_replaces_it_in_the_next_problem(cli):
+    Path("team.toml").write_text(TEAM.replace("max_hire = 0", 'fixed_hire = { "2027-01-18" = 2 }'))
+    change = ("--set", 'workers."Call agent".fixed_hire."2027-01-19"=1')
+    cli("solve team.toml --out plan.json", *change)
+    assert cli(ADVANCE, *change).status == 0
+    assert jaxmpp.load("next/problem.toml").fixed_hire[1, 0] == 1
+
+
+def test_a_result_from_before_run_on_was_added_is_recognised(cli):
+    Path("team.toml").write_text("run_on = 3\n" + TEAM)
+    assert "solved without run_on" in cli(ADVANCE).err
+
+
+def test_a_table_that_falls_below_a_year_gets_a_notice_about_its_run_on(cli):
+    Path("team.toml").write_text("run_on = 1\n" + TEAM)
+    Path("weeks.csv").write_text("quarter,calls\n2027-Q1,9\n2027-Q2,9\n2027-Q3,9\n2027-Q4,7\n")
+    cli("solve team.toml --out plan.json")
+    assert "less than a year" in cli(ADVANCE).err

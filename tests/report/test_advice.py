@@ -12,7 +12,9 @@ from jaxmpp.figures import remedies
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.savings import savings
 from jaxmpp.figures.side_by_side import SideBySide
+from jaxmpp.planning.baselines import deciding_nothing, replacing_leavers
 from jaxmpp.planning.hedger import _Hedger
+from jaxmpp.results.choices import is_open_to_choice
 from jaxmpp.results.comparison import Comparison
 
 
@@ -86,6 +88,38 @@ def test_a_shorter_plan_is_not_called_cheaper():
     variants = SideBySide(jaxmpp.compare({"base": centre(), "short": centre(demand=[4, 4])}))
     assert variants.verdicts()[1].statement == "short: the total cost is 80"
     assert np.isnan({row.label: row.values for row in variants.grid().rows}["Against base"]).all()
+
+
+def test_a_comparison_sets_the_run_on_apart():
+    base = centre(demand=[4, 4, 4, 7], run_on=2)
+    variants = SideBySide(jaxmpp.compare({"base": base, "dear": base.replace(wage=11)}))
+    rows = {row.label: row.values for row in variants.grid().rows}
+    assert rows["Wages"] == [190, 209] and rows["In the table's periods"] == [214, 233]
+    assert rows["Running on after them"] == [140, 154] and rows["Total cost"] == [354, 387]
+    assert variants.verdicts()[1].detail == "Up to period 3 alone it costs 19 more."
+
+    unlike = SideBySide(jaxmpp.compare({"base": base, "ends": centre(demand=[4, 4, 4, 7])}))
+    assert "less" not in unlike.verdicts()[1].as_text() and "same run_on" in next(unlike.remarks())
+
+
+def test_a_saving_says_how_much_of_it_is_past_the_tables_end():
+    nothing = savings(Digest(jaxmpp.solve(centre(demand=[4, 4, 4, 7], run_on=2)))).against[0]
+    assert nothing.saving == 690 - 354 and nothing.remark == "Of the saving, 96 comes by period 3."
+
+
+def test_simple_policies_keep_fixed_decisions():
+    agent = {"leavers": 1, "max_hire": 9, "fixed_hire": {"0": 3, "4": 0}, "fixed_dismiss": {"6": 1}}
+    problem = centre(agent=agent, course={"max_start": 0})
+    assert replacing_leavers(problem).hire[:, 0].tolist() == [3, 0, 0, 1, 0, 2, 1]
+    assert deciding_nothing(problem).hire[:, 0].tolist() == [3, 0, 0, 0, 0, 0, 0]
+    against = savings(Digest(jaxmpp.solve(problem.replace(initial=6)))).against
+    assert [policy.obstacle for policy in against] == [None, None]
+
+
+def test_a_limit_that_fixed_decisions_override_is_no_choice():
+    only_when_fixed = centre(course={"max_start": [0, 0, 2, 0, 0, 0, 0, 0], "fixed_start": {"2": 1}})
+    assert not is_open_to_choice(only_when_fixed, "max_start", "class")
+    assert is_open_to_choice(only_when_fixed.replace(max_start=2), "max_start", "class")
 
 
 def unsolved(stopped_by):

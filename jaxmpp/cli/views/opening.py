@@ -4,8 +4,10 @@ import numpy as np
 
 from jaxmpp.cli import terminal
 from jaxmpp.figures import wording
+from jaxmpp.grammar import counted
 from jaxmpp.io.opening import Opening
 from jaxmpp.model import Problem
+from jaxmpp.model.derived import without_run_on
 from jaxmpp.model.plan import CARRIED
 
 
@@ -33,8 +35,9 @@ def show(before: Problem, following: Problem, planned: Opening | None) -> None:
 
     `planned` is what the plan led to. It is given only if actual figures have replaced it.
     """
-    labels = following.period_labels
-    terminal.say(f"The next problem runs from {labels[0]} to {labels[-1]}.", "bold")
+    labels = without_run_on(following).period_labels
+    run_on = f", and on for {counted(following.run_on, 'period')}" if following.run_on else ""
+    terminal.say(f"The next problem runs from {labels[0]} to {labels[-1]}{run_on}.", "bold")
 
     header = ["At the start of", before.period_labels[0]]
     columns = [_figures(before, before)]
