@@ -197,9 +197,10 @@ class SideBySide:
         for name, digest in self.digests.items():
             problem = digest.problem
             if variant.run_on(digest) != variant.run_on(self.base):
+                length = counted(variant.run_on(digest), "period")
                 yield (
-                    f"{name} runs on for {counted(variant.run_on(digest), 'period')} and {self.base_name} for "
-                    f"{variant.run_on(self.base):,}, so costs are not like for like; give both the same run_on."
+                    f"{name} runs on for {length} and {self.base_name} for {variant.run_on(self.base):,}, "
+                    "so costs are not like for like; give both the same run_on."
                 )
             elif problem.period_labels != base.period_labels:
                 yield f"{name} is for other periods than {self.base_name}, so costs are not like for like."
@@ -213,7 +214,8 @@ class SideBySide:
         if any(variant.run_on(digest) for digest in self.digests.values() if digest.has_plan):
             yield (
                 "The totals include the periods for which the plans run on past the table's end, since a "
-                "plan can put costs off until then. The other figures are for the table's own periods."
+                "plan can put costs off until then. People, cover and decisions are for the table's own "
+                "periods."
             )
 
         labels = self._compared_periods
