@@ -85,6 +85,17 @@ def _show(result: Result | Comparison, full: bool) -> bool:
     return bool(result.has_plan.all())
 
 
+def _advise_on_searching(result: Result) -> None:
+    """Says how to search on, if a plan is missing that may still exist."""
+    from jaxmpp.figures.remedies import how_to_search_on
+    from jaxmpp.results.outcomes import scenarios_of
+
+    solution = scenarios_of(result)
+    statuses = [result.status] if isinstance(result, jaxmpp.Hedge) else solution.status
+    if "unsolved" in statuses:
+        terminal.say(how_to_search_on(solution))
+
+
 def hand_over(
     result: Result | Comparison | Policy | Rehearsal,
     outputs: Outputs,
@@ -111,5 +122,7 @@ def hand_over(
 def deliver(result: Result | Comparison, outputs: Outputs) -> None:
     """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
     is_complete = hand_over(result, outputs, lambda: _show(result, outputs.full), result.write_report)
+    if not (is_complete or isinstance(result, jaxmpp.Comparison)):
+        _advise_on_searching(result)
     if not is_complete:
         raise typer.Exit(NO_PLAN)

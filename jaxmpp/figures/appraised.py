@@ -46,6 +46,15 @@ def _riskier_periods(rehearsed: Rehearsed, other: Rehearsed, risk: float) -> lis
     ]
 
 
+def _up_to(obstacles: tuple[Obstacle, ...], stop: int) -> list[Obstacle]:
+    """Cuts obstacles off before a period, and drops those that begin no earlier."""
+    return [
+        obstacle._replace(periods=range(obstacle.periods.start, min(obstacle.periods.stop, stop)))
+        for obstacle in obstacles
+        if obstacle.periods.start < stop
+    ]
+
+
 class Appraised:
     """The figures of a policy and of its alternatives.
 
@@ -54,6 +63,7 @@ class Appraised:
         policy: The figures of the policy that was asked for.
         cheapest: Those of the policy that was trained without a risk, if a risk was given.
         fixed: Those of the best fixed plan found.
+        obstacles: Those of the appraisal, as far as they lie in the table's periods.
         problem: The problem, with all dates written in one style.
     """
 
@@ -65,6 +75,7 @@ class Appraised:
         if appraisal.cheapest is not None:
             self.cheapest = Rehearsed(appraisal.cheapest, name_months=name_months)
         self.problem = self.policy.problem
+        self.obstacles = _up_to(appraisal.obstacles, self.policy.table.periods)
         self._target = goal_for(appraisal.policy.risk).risk
 
     @property
@@ -168,7 +179,7 @@ class Appraised:
 
     def obstacle_points(self, most: int | None = None) -> list[KeyPoint]:
         """Describes the obstacles in order, or only the `most` with the highest chances."""
-        obstacles = self.appraisal.obstacles
+        obstacles = self.obstacles
         worst = sorted(obstacles, key=lambda obstacle: max(self._obstacle_chances(obstacle)), reverse=True)
         return [self._obstacle_point(obstacle) for obstacle in obstacles if obstacle in worst[:most]]
 
@@ -186,7 +197,7 @@ class Appraised:
 
     @property
     def _obstructed(self) -> list[int]:
-        return [period for obstacle in self.appraisal.obstacles for period in obstacle.periods]
+        return [period for obstacle in self.obstacles for period in obstacle.periods]
 
     def missed_target_lines(self) -> list[str]:
         """Says where else a chance is above its target, besides the obstacles."""
@@ -199,7 +210,7 @@ class Appraised:
             return ""
         return (
             f"The chance of {self._steered_event} stays above {wording.share(self._target)} in "
-            f"{len(missed):,} of {grammar.counted(self.problem.periods, 'period')}: "
+            f"{len(missed):,} of {grammar.counted(self.policy.table.periods, 'period')}: "
             f"{wording.runs(self.problem, missed)}."
         )
 

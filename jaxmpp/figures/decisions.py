@@ -1,12 +1,19 @@
 """Describes one decision and its outcome, as a planner would say them."""
 
 import numpy as np
+from jaxtyping import Bool
 
 from jaxmpp.figures import wording
 from jaxmpp.figures.wording import KeyPoint
 from jaxmpp.model import Problem
 from jaxmpp.model.courses import classes_for, surviving
+from jaxmpp.model.keys import FIXED
 from jaxmpp.model.plan import AXES, STAFFING
+
+ALREADY_MADE = "already decided"
+# In a table, such a decision has a mark, which this explains.
+MARK = "*"
+MARK_MEANING = f"A figure with {MARK} was already decided, and is fixed in the problem file."
 
 _WHOLE_FROM = 5  # an expected number of people this large is given without a decimal
 
@@ -14,6 +21,11 @@ _WHOLE_FROM = 5  # an expected number of people this large is given without a de
 def decision_labels(problem: Problem) -> list[str]:
     """Labels every decision that a period has, in the order of `decisions_of`."""
     return [wording.decision(kind, name) for kind in STAFFING for name in problem.layout.names(AXES[kind])]
+
+
+def already_made(problem: Problem, kind: str) -> Bool[np.ndarray, "period entity"]:
+    """Marks the hires, dismissals or course starts that the problem fixes."""
+    return np.isfinite(getattr(problem, FIXED[kind]))
 
 
 def _starting(problem: Problem, period: int) -> str:
@@ -60,7 +72,7 @@ def _course_outcome(problem: Problem, period: int, course: int, people: float) -
     return outcome
 
 
-def course_start(problem: Problem, period: int, course: int, people: float) -> KeyPoint:
+def _course_start(problem: Problem, period: int, course: int, people: float) -> KeyPoint:
     """Describes the start of a course as an instruction, with its outcome as the detail."""
     layout = problem.layout
     name = layout.courses[course]
@@ -77,13 +89,20 @@ def course_start(problem: Problem, period: int, course: int, people: float) -> K
     return KeyPoint(step, _course_outcome(problem, period, course, people))
 
 
+def _hire_or_dismissal(problem: Problem, period: int, kind: str, worker: int, people: float) -> KeyPoint:
+    who = wording.people(people)
+    from_when = _starting(problem, period + 1)
+    if kind == "hire":
+        return KeyPoint(f"Hire {who} as {problem.workers[worker]}", f"in post {from_when}")
+    return KeyPoint(f"Dismiss {who} from {problem.workers[worker]}", f"off the payroll {from_when}")
+
+
 def described(problem: Problem, period: int, kind: str, entity: int, people: float) -> KeyPoint:
     """Describes a hire, a dismissal or a course start as an instruction, with its outcome as the detail."""
     if kind == "train":
-        return course_start(problem, period, entity, people)
-    who = wording.people(people)
-    worker = problem.workers[entity]
-    from_when = _starting(problem, period + 1)
-    if kind == "hire":
-        return KeyPoint(f"Hire {who} as {worker}", f"in post {from_when}")
-    return KeyPoint(f"Dismiss {who} from {worker}", f"off the payroll {from_when}")
+        step, outcome = _course_start(problem, period, entity, people)
+    else:
+        step, outcome = _hire_or_dismissal(problem, period, kind, entity, people)
+    if already_made(problem, kind)[period, entity]:
+        step += f" ({ALREADY_MADE})"
+    return KeyPoint(step, outcome)

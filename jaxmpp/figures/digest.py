@@ -129,7 +129,6 @@ class Digest:
         planned: The indices of the shown scenarios that have a plan.
         unplanned: The indices of those that have none.
         weights: The weight of each planned scenario. They sum to one.
-        costs: The total cost of each planned scenario.
         problem: The problem, with the mean of each number that differs by scenario, apart from demand.
     """
 
@@ -150,7 +149,6 @@ class Digest:
         has_plan = self.solution.has_plan[self.scenarios]
         self.planned = self.scenarios[has_plan]
         self.unplanned = self.scenarios[~has_plan]
-        self.costs = self.solution.cost[self.planned]
 
         if self.hedge:
             weights = self.hedge.weights
@@ -170,6 +168,21 @@ class Digest:
     def has_foresight(self) -> bool:
         """Whether these are separate plans, each made knowing its own scenario."""
         return self.many and not (self.hedge or self.evaluation)
+
+    @property
+    def table_periods(self) -> int:
+        """The number of periods before the run-on. `parts` has the figures of those alone."""
+        return self.solution.problem.periods - self.solution.problem.run_on
+
+    @cached_property
+    def costs(self) -> Float[np.ndarray, " planned"]:
+        """The total cost of each planned scenario."""
+        return self.solution.cost[self.planned]
+
+    @cached_property
+    def period_costs(self) -> Float[np.ndarray, "planned period"]:
+        """The cost of each planned scenario in each period. Every plan is replayed for it."""
+        return rules.period_cost(self.solution.problem, self.solution.trajectory)[self.planned, :, 0]
 
     @cached_property
     def tally(self) -> Tally:
@@ -313,7 +326,7 @@ class Digest:
     # What holds in every scenario, and what goes wrong in some.
 
     @cached_property
-    def settled(self) -> int:
+    def shared_periods(self) -> int:
         """How many periods, from the first, have staffing decisions that hold in every scenario."""
         deciding_periods = self.problem.periods - 1
         if not self.many:
@@ -327,9 +340,14 @@ class Digest:
         return int(differs.argmax()) if differs.any() else deciding_periods
 
     @property
+    def settled(self) -> int:
+        """How many of those periods are the table's, and so have decisions that a reader may act on."""
+        return min(self.shared_periods, self.table_periods)
+
+    @property
     def is_all_settled(self) -> bool:
-        """Whether every staffing decision holds in every scenario."""
-        return self.settled == self.problem.periods - 1
+        """Whether every staffing decision of the table's periods holds in every scenario."""
+        return self.settled == min(self.problem.periods - 1, self.table_periods)
 
     @property
     def unmet(self) -> int:

@@ -9,6 +9,8 @@ from jaxmpp.calendars.placing import in_one_style
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest, for_readers
 from jaxmpp.figures.grid import Grid, Row, RowKind
+from jaxmpp.figures.parts import in_table
+from jaxmpp.figures.run_on import cost_split
 from jaxmpp.figures.wording import NEGLIGIBLE, ROUNDING
 from jaxmpp.model import Problem
 from jaxmpp.model.breaches import Breach
@@ -22,6 +24,9 @@ _BREACHES = {
     "budget": "The budget is exceeded",
     "min_headcount": "{name} is below its least headcount (min_headcount)",
     "min_class_size": "A class on {name} is below its least size (min_class_size)",
+    "fixed_hire": "The hires of {name} differ from those already decided (fixed_hire)",
+    "fixed_dismiss": "The dismissals of {name} differ from those already decided (fixed_dismiss)",
+    "fixed_start": "The starts on {name} differ from those already decided (fixed_start)",
     "at_least": "The rule {name} is below its lower limit (at_least)",
     "at_most": "The rule {name} is above its upper limit (at_most)",
 }
@@ -115,10 +120,13 @@ def _row(label: str, figures: list[float], kind: RowKind, is_sum: bool = False) 
 def cost_grid(digests: dict[str, Digest]) -> Grid:
     """Sets out the cost by kind of one or two plans, which are given by their headings."""
     plans = list(digests.values())
+    tables = list(map(in_table, plans))
     rows = []
     for kind, label in wording.COST_KINDS.items():
-        if any(kind in plan.mean_costs for plan in plans):
-            rows.append(_row(label, [np.sum(plan.mean_costs.get(kind, 0)) for plan in plans], "money"))
+        if any(kind in table.mean_costs for table in tables):
+            rows.append(_row(label, [np.sum(table.mean_costs.get(kind, 0)) for table in tables], "money"))
+    splits = list(map(cost_split, plans))
+    rows += [_row(label, [split[label] for split in splits], "money", is_sum=True) for label in splits[0]]
     rows.append(_row("Total", [plan.mean_cost for plan in plans], "money", is_sum=True))
     title = wording.in_currency(plans[0].problem, "Average cost" if plans[0].many else "Cost")
     return Grid([*digests, "difference"] if len(plans) > 1 else list(digests), {title: rows})
@@ -143,7 +151,11 @@ def what_edits_cost(written: Digest, edited: Digest) -> list[str]:
         verdict = (
             f"The edited plan costs {by} {'more' if difference > 0 else 'less'} than the plan as written"
         )
-    sentences = [f"{verdict}, on average." if edited.many else f"{verdict}."]
+    if edited.many:
+        verdict += ", on average"
+    if problem.run_on:
+        verdict += ", with the run-on"
+    sentences = [f"{verdict}."]
 
     gaps = unproven_cost(written) + unproven_cost(edited)
     if gaps > max(abs(difference), ROUNDING * written.mean_cost):

@@ -5,6 +5,8 @@ import numpy as np
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid, Row, RowKind
+from jaxmpp.figures.parts import in_table, past_table
+from jaxmpp.figures.run_on import run_on_name
 from jaxmpp.model.plan import AXES, STAFFING
 
 
@@ -75,11 +77,26 @@ def _demand(digest: Digest) -> list[Row]:
     return rows
 
 
+def _run_on(digest: Digest) -> list[Row]:
+    """Returns the run-on's cost and the whole plan's, which have only a total."""
+    no_periods = [np.nan] * digest.table_periods
+    return [
+        Row("Cost of the run-on", [*no_periods, past_table(digest).mean_cost], "money"),
+        Row("Cost with the run-on", [*no_periods, digest.mean_cost], "money", is_sum=True),
+    ]
+
+
 def ledger(digest: Digest, in_full: bool = False) -> Grid:
-    """Sets out the average plan, with a column for each period. `in_full` adds decisions and demand."""
-    groups = {"Headcount": _people(digest)} | _costs(digest)
+    """Sets out the average plan, with a column for each of the table's periods.
+
+    `in_full` adds decisions and demand, and the cost of any run-on.
+    """
+    table = in_table(digest)
+    groups = {"Headcount": _people(table)} | _costs(table)
     if in_full:
-        groups["Decisions"] = _decisions(digest)
-        groups["Demand"] = _demand(digest)
-    head = [*digest.problem.period_labels, "Total"]
+        groups["Decisions"] = _decisions(table)
+        groups["Demand"] = _demand(table)
+        if digest.problem.run_on:
+            groups[run_on_name(digest.problem)] = _run_on(digest)
+    head = [*table.problem.period_labels, "Total"]
     return Grid(head, {title: rows for title, rows in groups.items() if rows})

@@ -1,6 +1,7 @@
 """Reduces a rehearsal to the figures and sentences that the terminal and the report show."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,11 +12,11 @@ from jaxmpp import grammar
 from jaxmpp.calendars.placing import in_one_style
 from jaxmpp.figures import estimates, wording
 from jaxmpp.figures.grid import TextTable
-from jaxmpp.model.derived import with_labels
+from jaxmpp.model.derived import with_labels, without_run_on
 from jaxmpp.model.units import output_units
 from jaxmpp.planning.policies import goal_for
 from jaxmpp.results.policy import Policy
-from jaxmpp.results.rehearsal import FAN, SAMPLED_SCENARIOS, Estimate, Rehearsal, Sums
+from jaxmpp.results.rehearsal import FAN, SAMPLED_SCENARIOS, Estimate, Rehearsal, Sums, estimate
 
 _DEMAND_LIMIT = "demand for "  # how `chance_broken` names the demand for a task that must be met
 
@@ -29,14 +30,39 @@ class Setting(NamedTuple):
     forecast: Float[np.ndarray, "period task"] | None = None  # if the futures were drawn around one
 
 
+def _in_table(rehearsal: Rehearsal) -> Rehearsal:
+    """Leaves the run-on out of a rehearsal's figures by period. Its problem and total costs stay whole."""
+    problem = rehearsal.problem
+    if not problem.run_on:
+        return rehearsal
+    table = slice(problem.periods - problem.run_on)
+    details = rehearsal._details
+    shortage = rehearsal.shortage[:, table]
+    was_ever_short = np.where((shortage > 0).any((1, 2)), 1.0, 0.0)
+    return replace(
+        rehearsal,
+        period_cost=rehearsal.period_cost[:, table],
+        headcount=rehearsal.headcount[:, table],
+        shortage=shortage,
+        chance_short=rehearsal.chance_short[table],
+        chance_short_error=rehearsal.chance_short_error[table],
+        chance_broken={limit: chance[table] for limit, chance in rehearsal.chance_broken.items()},
+        _details=details._replace(
+            chance_ever_short=estimate(was_ever_short, details.scenario[: len(shortage)]),
+            chance_short_by_task=details.chance_short_by_task[table],
+        ),
+    )
+
+
 class Rehearsed:
-    """The figures of one rehearsal.
+    """The figures of one rehearsal. Those by period leave out any run-on, and total costs include it.
 
     Attributes:
-        rehearsal: The rehearsal.
+        rehearsal: The rehearsal, as far as it is shown.
         setting: Where it came from.
         details: What the rehearsal holds for reports.
         problem: Its problem, with all dates written in one style.
+        table: The same without its run-on.
         futures: The number of futures.
         risk: The chance of being short that a policy was trained to keep to, if there is one.
         limit_risk: The same for the chance of breaking a limit. A plan has none.
@@ -45,11 +71,12 @@ class Rehearsed:
     def __init__(
         self, rehearsal: Rehearsal, setting: Setting | None = None, name_months: bool = False
     ) -> None:
-        self.rehearsal = rehearsal
+        self.rehearsal = _in_table(rehearsal)
         self.setting = setting or Setting()
-        self.details = rehearsal._details
+        self.details = self.rehearsal._details
         labels = in_one_style(rehearsal.problem.period_labels, name_months)
         self.problem = with_labels(rehearsal.problem, labels)
+        self.table = without_run_on(self.problem)
         self.futures = len(rehearsal.cost)
         policy = self.setting.policy
         self.risk = None if policy is None else policy.risk
@@ -78,7 +105,7 @@ class Rehearsed:
         # The mean of drawn futures would move the peak between two periods that are nearly level.
         forecast = self.setting.forecast
         usual_demand = self.problem.demand[0] if forecast is None else forecast
-        people = (usual_demand / output_units(self.problem)).sum(-1)
+        people = (usual_demand[: self.table.periods] / output_units(self.problem)).sum(-1)
         return int(people.argmax()) if np.ptp(people) > wording.ROUNDING else None
 
     def _means(self, values: Float[np.ndarray, "kept figure"]) -> list[Estimate]:
@@ -95,8 +122,8 @@ class Rehearsed:
 
     @cached_property
     def _must_be_met(self) -> Bool[np.ndarray, "period task"]:
-        prices = self.problem.shortage_cost
-        return np.broadcast_to(True if prices is None else np.isinf(prices), self.problem.demand[0].shape)
+        prices = self.table.shortage_cost
+        return np.broadcast_to(True if prices is None else np.isinf(prices), self.table.demand[0].shape)
 
     @cached_property
     def unmet(self) -> list[Estimate]:
@@ -108,7 +135,7 @@ class Rehearsed:
     @property
     def unmet_share(self) -> float:
         """The share of all periods of all futures that missed some demand that must be met."""
-        return float(np.mean([estimate.mean for estimate in self.unmet]))
+        return float(np.mean([chance.mean for chance in self.unmet]))
 
     @cached_property
     def _unmet_people(self) -> Float[np.ndarray, "kept period"]:
@@ -214,6 +241,12 @@ class Rehearsed:
         """Gives the mean and the range of the total cost, and says what it leaves out."""
         mean = estimates.money(self.problem, self.cost)
         line = f"The mean cost is {mean} in all, and the middle 90% of futures cost {self.cost_range}."
+        if self.problem.run_on:
+            later = sum(cost[self.table.periods :].sum() for cost in self.details.mean_costs.values())
+            line += (
+                f" Of the mean, {wording.money(self.problem, self.cost.mean - later)} is for the table's "
+                f"periods and {wording.money(self.problem, later)} for the run-on, which no chance counts."
+            )
         if self.unmet_share > 0:
             line += " Demand that must be met has no price, so missing it adds nothing to these costs."
         return line
@@ -269,7 +302,7 @@ class Rehearsed:
         chances = [map(estimates.chance, rehearsed.short) for rehearsed in columns.values()]
         costs = estimates.column(self.period_costs)
         head = ["Period", *columns, wording.in_currency(self.problem, "mean cost")]
-        return TextTable(head, list(zip(self.problem.period_labels, *chances, costs, strict=True)))
+        return TextTable(head, list(zip(self.table.period_labels, *chances, costs, strict=True)))
 
     def by_task(self) -> TextTable:
         """Tabulates the worst period of each task that is ever short, the most often short first."""
@@ -334,6 +367,8 @@ class Rehearsed:
                 f"The fans, each period's cost and the mean shortages come from the first {kept:,} futures "
                 "only; the chances and the total cost count them all."
             )
+            if self.problem.run_on:
+                lines.append("The chance of being short at least once comes from those first futures too.")
         return lines
 
     def method_lines(self) -> list[str]:

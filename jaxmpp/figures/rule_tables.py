@@ -264,7 +264,7 @@ def _taken(rehearsed: Rehearsed, period: int) -> list[tuple[str, int, float]]:
 def _tables_by_period(rehearsed: Rehearsed, policy: Policy) -> Iterator[list[_RuleTable]]:
     """Yields the tables of each period that has any, after the first unless its decisions are open too."""
     first = 0 if _depends_on_present_demand(rehearsed) else 1
-    for period in range(first, rehearsed.problem.periods - 1):
+    for period in range(first, min(rehearsed.table.periods, rehearsed.problem.periods - 1)):
         if taken := _taken(rehearsed, period):
             reader = _Reader(rehearsed, policy, period)
             if tables := [table for decision in taken if (table := reader.table(*decision))]:

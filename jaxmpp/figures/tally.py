@@ -17,7 +17,7 @@ _AS_DEAR = 0.999
 class DemandPrices(NamedTuple):
     """The cost of one more unit of demand for each task, as its mean and its most over the periods.
 
-    Period 0 is left out, because no decision can change it.
+    Period 0 is left out, because no decision can change it. So is any run-on.
     """
 
     mean: Float[np.ndarray, " task"]
@@ -97,8 +97,9 @@ class Tally:
         """The prices of demand, averaged over the scenarios that have them; None if none has."""
         if not self._priced_scenarios:
             return None
-        first_period = 1 if self.problem.periods > 1 else 0
-        prices = self._price_sum[first_period:] / self._priced_scenarios
+        table_periods = self.problem.periods - self.problem.run_on
+        first_period = 1 if table_periods > 1 else 0
+        prices = self._price_sum[first_period:table_periods] / self._priced_scenarios
         highest = prices.max(0)
         peaks = first_period + (prices >= _AS_DEAR * highest).argmax(0)
         dearest = [peak if price > 0 else None for peak, price in zip(peaks, highest, strict=True)]

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.model import rules
 from jaxmpp.model.dynamics import simulate
-from jaxmpp.model.keys import KEYS, RULE_LIMITS
+from jaxmpp.model.keys import FIXED, KEYS, RULE_LIMITS, SERIES
 from jaxmpp.model.plan import AXES, STAFFING, Plan, Trajectory
 from jaxmpp.model.problem import Problem
 from jaxmpp.model.units import tolerance, units
@@ -39,6 +39,11 @@ def _of_ranges(problem: Problem, path: Trajectory, decided: int) -> Iterator[Bre
         limits = ranges[kind]
         # The last decisions still settle the headcount of the period after them.
         applies = period < decided if kind in STAFFING else period <= decided
+        if limits.is_fixed is not None:
+            yield _breach(
+                problem, FIXED[kind], AXES[kind], abs(amount - limits.lower), applies & limits.is_fixed
+            )
+            applies = applies & ~limits.is_fixed
         if limits.lower_key:
             yield _breach(problem, limits.lower_key, AXES[kind], limits.lower - amount, applies)
         yield _breach(problem, limits.upper_key, AXES[kind], amount - limits.upper, applies)
@@ -67,20 +72,21 @@ def breaches(problem: Problem, plan: Plan, decided: int, relaxed: bool) -> list[
     return [breach for breach in candidates if breach.is_broken.any()]
 
 
-def _lifted(problem: Problem, breach: Breach, key: str) -> np.ndarray:
-    """Returns a key's numbers with the limit lifted wherever it is broken, and as it was elsewhere."""
-    limit = getattr(problem, key)
+def _lifted(problem: Problem, breach: Breach, key: str) -> dict[str, np.ndarray]:
+    """Returns the leaves that lift a key's limit wherever it is broken, and leave it as it was elsewhere."""
     if key == "budget":  # raised no further than it must be, since it also limits overtime
-        return limit + np.maximum(breach.excess, 0).max(0)
+        return {key: problem.budget + np.maximum(breach.excess, 0).max(0)}
     is_broken = breach.is_broken.any(0)
-    if limit.ndim == 1:
+    if key not in SERIES:
         is_broken = is_broken.any(0)
-    return np.where(is_broken, KEYS[key].default, limit)
+    # A decision that is no longer fixed would come under the `max_` key that it overrode.
+    caps = [rules.CAPS[kind] for kind, fixed_key in FIXED.items() if fixed_key == key]
+    return {leaf: np.where(is_broken, KEYS[leaf].default, getattr(problem, leaf)) for leaf in (key, *caps)}
 
 
 def with_limits_lifted(problem: Problem, broken: list[Breach]) -> Problem:
     """Returns a copy in which these limits are no longer in the way. Nothing lifts a negative headcount."""
     for breach in broken:
         if breach.key is not None:
-            problem = problem.replace(**{breach.key: _lifted(problem, breach, breach.key)})
+            problem = problem.replace(**_lifted(problem, breach, breach.key))
     return problem

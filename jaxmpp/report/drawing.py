@@ -18,6 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from jaxmpp.model import Problem
 from jaxmpp.report.colours import GRID_LINE, INK, MUTED
 from jaxmpp.report.lettering import DEFAULT_FONT, fitted, literal, text_width
 from jaxmpp.report.panels import Layer, Panel, legend
@@ -35,6 +36,7 @@ _LINE_WIDTH = 1.4
 _GRID_LINE_WIDTH = 0.7
 _TICK_LENGTH = 2.5
 _BAND_OPACITY = 0.2
+_RUN_ON_OPACITY = 0.15
 _BAR_INSET = 0.1  # the gap on each side of a bar, as a share of its period's width
 _MOST_SEPARATE_BARS = 80  # more bars than this are drawn without gaps
 
@@ -198,11 +200,31 @@ def _style_axes(axes: Axes, bottom: float, top: float) -> None:
     axes.axhline(max(bottom, 0), color=MUTED, linewidth=_GRID_LINE_WIDTH, clip_on=False)
 
 
-def _draw_panel(axes: Axes, panel: Panel, labels: Sequence[str], axes_width: float) -> None:
+def _shade_run_on(axes: Axes, first: int, periods: int) -> None:
+    """Sets apart the periods from `first` on."""
+    axes.axvspan(first - 0.5, periods - 0.5, color=MUTED, alpha=_RUN_ON_OPACITY, linewidth=0, zorder=3)
+    above_the_axes = axes.get_xaxis_transform()
+    axes.text(
+        periods - 0.5,
+        1,
+        "run-on ",
+        transform=above_the_axes,
+        ha="right",
+        va="top",
+        fontsize=_NOTE_FONT_SIZE,
+        color=MUTED,
+    )
+
+
+def _draw_panel(axes: Axes, panel: Panel, problem: Problem, axes_width: float) -> None:
     """Draws a panel's layers and axes, but not its title or legend.
 
-    A panel of only lines and bands is a fan chart, whose lines slope. Any other is drawn in steps.
+    A panel of only lines and bands is a fan chart, whose lines slope. Any other is drawn in steps. A panel
+    covers either the table's periods or all of them, and then the run-on is shaded.
     """
+    table_periods = problem.periods - problem.run_on
+    periods = max((len(layer.values) for layer in panel.layers), default=table_periods)
+    labels = problem.period_labels[:periods]
     edges = np.arange(len(labels) + 1) - 0.5 if panel.bins is None else panel.bins
     is_fan = not any(layer.shape in ("area", "bars") for layer in panel.layers)
     for layer in panel.layers:
@@ -217,12 +239,14 @@ def _draw_panel(axes: Axes, panel: Panel, labels: Sequence[str], axes_width: flo
     _style_axes(axes, bottom, top)
     if panel.bins is None:
         _label_periods(axes, labels, axes_width)
+        if periods > table_periods:
+            _shade_run_on(axes, table_periods, periods)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(int(_COST_TICKS_AN_INCH * axes_width), steps=_TICK_STEPS))
         axes.xaxis.set_major_formatter(_short_numbers(edges[-1]))
 
 
-def panel_svg(panel: Panel, labels: Sequence[str], width: float, height: float) -> str:
+def panel_svg(panel: Panel, problem: Problem, width: float, height: float) -> str:
     """Draws one panel for the report, which adds the title and the legend itself, in HTML."""
     box = (
         _LEFT_MARGIN / width,
@@ -232,7 +256,7 @@ def panel_svg(panel: Panel, labels: Sequence[str], width: float, height: float) 
     )
     with matplotlib.style.context("default"):
         figure = Figure((width, height))
-        _draw_panel(figure.add_axes(box), panel, labels, axes_width=width - _LEFT_MARGIN - _RIGHT_MARGIN)
+        _draw_panel(figure.add_axes(box), panel, problem, axes_width=width - _LEFT_MARGIN - _RIGHT_MARGIN)
         return to_svg(figure)
 
 
@@ -282,8 +306,8 @@ def _column_count(panel_count: int) -> int:
     return 3 if panel_count <= _MOST_PANELS_IN_THREE_COLUMNS else 4
 
 
-def chart(panels: Sequence[Panel], labels: Sequence[str]) -> Chart:
-    """Draws panels in a grid, with their titles and one legend. `labels` are those of the periods."""
+def chart(panels: Sequence[Panel], problem: Problem) -> Chart:
+    """Draws panels in a grid, with their titles and one legend. The problem labels the periods."""
     columns = _column_count(len(panels))
     rows = math.ceil(len(panels) / columns)
     column_width = _COLUMN_WIDTHS[columns]
@@ -292,7 +316,7 @@ def chart(panels: Sequence[Panel], labels: Sequence[str]) -> Chart:
         figure.set_layout_engine("constrained", w_pad=_COLUMN_PADDING, h_pad=_ROW_PADDING)
         for position, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, position)
-            _draw_panel(axes, panel, labels, axes_width=column_width - _COLUMN_MARGINS)
+            _draw_panel(axes, panel, problem, axes_width=column_width - _COLUMN_MARGINS)
             _add_title(axes, panel, column_width)
         if layers := legend(panels):
             _add_legend(figure, layers)

@@ -66,7 +66,7 @@ def chance_short(rehearsed: Rehearsed, label: str, alternatives: Mapping[str, Re
     """
     rehearsal = rehearsed.rehearsal
     own = _chance(label, BLUE, rehearsal.chance_short, rehearsal.chance_short_error)
-    own += _target(rehearsed.risk, rehearsed.problem.periods)
+    own += _target(rehearsed.risk, rehearsed.table.periods)
     others = [
         Layer("line", name, _ALTERNATIVE_COLOURS[name], 100 * other.rehearsal.chance_short)
         for name, other in alternatives.items()

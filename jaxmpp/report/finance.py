@@ -4,12 +4,13 @@ from itertools import groupby
 
 import numpy as np
 
-from jaxmpp import grammar
 from jaxmpp.figures import wording
 from jaxmpp.figures.assumptions import assumptions
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.ledger import ledger
-from jaxmpp.figures.savings import Saving, savings
+from jaxmpp.figures.parts import in_table
+from jaxmpp.figures.run_on import cost_split
+from jaxmpp.figures.savings import savings
 from jaxmpp.model import Problem
 from jaxmpp.model.rules import UNBUDGETED
 from jaxmpp.report import findings, panels
@@ -17,7 +18,6 @@ from jaxmpp.report.blocks import Beside, Block, Charts, Paragraph, Table, capped
 
 _MOST_HEADCOUNT_ROWS = 60  # with more, only their total is shown
 
-_MOST_UNMET_TASKS = 3  # that are named beside a simple policy
 _MOST_SUBJECTS = 80  # in the table of assumptions
 
 
@@ -50,11 +50,27 @@ def _cost_by_scenario(digest: Digest) -> Table:
     return Table(head, [[name, wording.number(cost)] for name, cost in levels.items()])
 
 
+def _split(digest: Digest) -> str:
+    """Says how the cost divides between the table's periods and the run-on, if there is one."""
+    if not digest.problem.run_on:
+        return ""
+    table, run_on, both = (
+        wording.money(digest.problem, cost) for cost in (*cost_split(digest).values(), digest.mean_cost)
+    )
+    return (
+        f"The figures below are for the table's periods, which cost {table}. The run-on adds {run_on}, and "
+        f"the proof is about the {both} of both together."
+    )
+
+
 def costs(digest: Digest) -> list[Block]:
     """Shows what is proven about the cost, and the cost by period, by kind and by scenario."""
     if not digest.mean_costs:
         return [Paragraph(f"Nothing in this plan has a cost. {findings.proof(digest)}")]
-    blocks: list[Block] = [Paragraph(findings.proof(digest))]
+    blocks: list[Block] = [Paragraph(f"{_split(digest)} {findings.proof(digest)}".strip())]
+    digest = in_table(digest)
+    if not digest.mean_costs:
+        return blocks
     charts = Charts(panels.cost(digest))
     if len(charts.panels) > 1:
         blocks += [charts, _cost_by_kind(digest)]
@@ -65,41 +81,20 @@ def costs(digest: Digest) -> list[Block]:
     return blocks
 
 
-def _caveat(digest: Digest, policy: Saving) -> str:
-    """Says why a simple policy's cost is missing or too low, or returns nothing if it is neither."""
-    problem = digest.problem
-    if policy.obstacle:
-        opening = "Not possible in at least one scenario" if digest.many else "Not possible"
-        return f"{opening}: {wording.in_plain_words(policy.obstacle)}."
-    unmet = [
-        f"{wording.in_unit(problem, task, wording.amount(policy.unmet[task]))} of {problem.tasks[task]}"
-        for task in np.flatnonzero(policy.unmet > wording.NEGLIGIBLE)
-    ]
-    if not unmet:
-        return ""
-    return (
-        f"Fails to cover {grammar.listing(unmet, _MOST_UNMET_TASKS)}, which must be covered. "
-        "Its cost leaves that shortage out."
-    )
-
-
 def what_it_saves(digest: Digest) -> list[Block]:
     """Holds the plan's cost against those of doing nothing and of only replacing leavers."""
     compared = savings(digest)
     cost_heading = wording.in_currency(digest.problem, "Average cost" if digest.many else "Cost")
     head = ["Policy", "", cost_heading, "This plan saves"]
     rows = [["This plan", "", wording.number(compared.cost), ""]]
-    rows += [
-        [other.policy, _caveat(digest, other), wording.number(other.cost), wording.number(other.saving)]
-        for other in compared.against
-    ]
-    explanation = (
-        "Doing nothing means no hires, dismissals or course starts. Replacing leavers makes up each type's "
-        "losses, by hiring or else by the courses that lead to it. Both make the best use of the people "
-        "they have."
-    )
-    if compared.scenarios < np.count_nonzero(digest.weights):
-        explanation += f" These costs are for a random {compared.scenarios:,} of the scenarios."
+    for other in compared.against:
+        figures = [
+            wording.number(figure) if np.isfinite(figure) else "" for figure in (other.cost, other.saving)
+        ]
+        rows.append([other.policy, other.remark, *figures])
+    explanation = compared.explanation
+    if digest.problem.run_on:
+        explanation += " All these costs include the run-on."
     return [Table(head, rows, text_columns=2), Paragraph(explanation, "aside")]
 
 
@@ -114,7 +109,7 @@ def by_period(digest: Digest) -> list[Block]:
     blocks: list[Block] = []
     if digest.many:
         blocks.append(Paragraph("These figures are averages over the scenarios."))
-    blocks += tables_across(grid, digest.problem.periods)
+    blocks += tables_across(grid, digest.table_periods)
     if has_too_many_types:
         blocks.append(Paragraph("The workbook has the headcount of each type.", "aside"))
     return blocks

@@ -8,6 +8,8 @@ import numpy as np
 from jaxmpp import grammar
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.ending import run_down_notice
+from jaxmpp.figures.parts import in_table
 from jaxmpp.model import Problem
 from jaxmpp.model.labels import other_periods
 from jaxmpp.model.present_rules import remarks_on_today
@@ -41,11 +43,15 @@ def scope(problem: Problem, count: str = "") -> str:
 
     A `count` of scenarios or futures is added at the end.
     """
+    table_periods = problem.periods - problem.run_on
     first = problem.period_labels[0]
-    last = problem.period_labels[-1]
+    last = problem.period_labels[table_periods - 1]
     dates = first if first == last else f"{first} to {last}"
+    periods = f"{grammar.counted(table_periods, 'period')} ({dates})"
+    if problem.run_on:
+        periods += f" and a run-on of {problem.run_on:,}"
     parts = [
-        f"{grammar.counted(problem.periods, 'period')} ({dates})",
+        periods,
         grammar.counted(len(problem.tasks), "task"),
         grammar.counted(len(problem.workers), "worker type"),
     ]
@@ -77,11 +83,16 @@ def worst_gap(digest: Digest) -> float:
 
 def _cost_figure(digest: Digest) -> KeyFigure:
     money = partial(wording.money, digest.problem)
-    cost = money(digest.mean_cost)
-    if not digest.many:
-        return KeyFigure("Total cost", cost, f"over {grammar.counted(digest.problem.periods, 'period')}")
-    middle = wording.span(digest.cost_spread.low, digest.cost_spread.high, money)
-    return KeyFigure("Expected cost" if digest.hedge else "Average cost", cost, f"middle 80%: {middle}")
+    table = in_table(digest)
+    if digest.many:
+        label = "Expected cost" if digest.hedge else "Average cost"
+        note = f"middle 80%: {wording.span(table.cost_spread.low, table.cost_spread.high, money)}"
+    else:
+        label = "Total cost"
+        note = f"over {grammar.counted(table.problem.periods, 'period')}"
+    if digest.problem.run_on:
+        note += f"; {money(digest.mean_cost)} with the run-on"
+    return KeyFigure(label, money(table.mean_cost), note)
 
 
 def _hedging_figure(digest: Digest, hedge: Hedge) -> KeyFigure:
@@ -136,8 +147,8 @@ def key_figures(digest: Digest) -> list[KeyFigure]:
     if digest.hedge and hedging_saves(digest.hedge) > 0:
         second = _hedging_figure(digest, digest.hedge)
     else:
-        second = _people_figure(digest)
-    return [_cost_figure(digest), second, _cover_figure(digest), _gap_figure(digest)]
+        second = _people_figure(in_table(digest))
+    return [_cost_figure(digest), second, _cover_figure(in_table(digest)), _gap_figure(digest)]
 
 
 def cautions(digest: Digest) -> list[str]:
@@ -145,6 +156,8 @@ def cautions(digest: Digest) -> list[str]:
     solution = digest.solution
     total = len(digest.scenarios)
     texts = []
+    if run_down := run_down_notice(digest):
+        texts.append(run_down)
     if digest.evaluation:
         remark = other_periods(digest.evaluation.made_for_periods, solution.problem.period_labels)
         if remark:

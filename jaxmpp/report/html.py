@@ -38,11 +38,11 @@ def _chart_size(count: int, is_beside: bool) -> str:
     return "trio" if count <= _MOST_FULL_HEIGHT_CHARTS else "dense"
 
 
-def _image(labels: Sequence[str], panel: panels.Panel, size: str) -> str:
-    """Draws a panel over the periods with these labels, and returns it as a data URL."""
+def _image(problem: Problem, panel: panels.Panel, size: str) -> str:
+    """Draws a panel over the problem's periods, and returns it as a data URL."""
     from jaxmpp.report.drawing import panel_svg
 
-    svg = panel_svg(panel, labels, *_CHART_SIZES[size])
+    svg = panel_svg(panel, problem, *_CHART_SIZES[size])
     # An image does not inherit the page's font.
     svg = svg.replace("</style>", "text{font-family:system-ui,sans-serif!important}</style>", 1)
     compact = " ".join(svg.split())
@@ -69,7 +69,7 @@ def _page(problem: Problem, kind: str, count: str, page_sections: Sequence[Secti
         legend=panels.legend,
         type_name=lambda block: type(block).__name__,
         chart_size=_chart_size,
-        image=partial(_image, problem.period_labels),
+        image=partial(_image, problem),
     )
 
 

@@ -4,8 +4,10 @@ from html import escape
 from typing import NamedTuple
 
 from jaxmpp.figures.digest import Digest, for_readers
+from jaxmpp.figures.parts import in_table
 from jaxmpp.figures.side_by_side import SideBySide
 from jaxmpp.figures.wording import printable
+from jaxmpp.figures.worst_period import worst_period_point
 from jaxmpp.report import advice, findings
 from jaxmpp.results.comparison import Comparison
 from jaxmpp.results.outcomes import Result
@@ -41,6 +43,7 @@ def _of_result(result: Result) -> _ShortSummary:
     digest = Digest(result)
     lines = [("Status", f"{findings.status(digest)}, by {findings.solvers(digest)}")]
     if digest.has_plan:
+        lines.append(("Cover", worst_period_point(in_table(digest)).statement))
         lines += [(label, f"{value} ({note})") for label, value, note in findings.key_figures(digest)]
         lines += _advice_lines(digest)
     else:

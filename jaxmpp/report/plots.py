@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.figures.digest import Digest, for_readers
+from jaxmpp.figures.parts import in_table
 from jaxmpp.model.problem import carries_work
 from jaxmpp.report import panels, require_plotting
 from jaxmpp.results.outcomes import Result
@@ -50,9 +51,9 @@ def plot(result: Result, kind: str = "cover", scenario: int | str | None = None)
     require_plotting()
     from jaxmpp.report.drawing import chart
 
-    all_panels = panels.KINDS[kind](digest)
+    all_panels = panels.KINDS[kind](digest if kind == "shortfall" else in_table(digest))
     shown = panels.most_concerning(all_panels, panels.MOST_PANELS)
-    figure = chart(shown, digest.problem.period_labels)
+    figure = chart(shown, digest.problem)
     if len(shown) < len(all_panels):
         figure.suptitle(f"{len(shown)} of {len(all_panels):,}: {panels.KEPT[kind]}")
     return figure

@@ -88,8 +88,9 @@ def _key_figures(rehearsed: Rehearsed, appraised: Appraised | None = None) -> Ke
         else:
             figures.append(KeyFigure(label, "None seen", "it is not clearly dearer than the cheapest policy"))
     cost = estimates.money(problem, rehearsed.cost)
+    extent = "with the run-on" if problem.run_on else "in all"
     figures.append(
-        _key_figure("Mean cost", cost, f"in all; the middle 90% of futures cost {rehearsed.cost_range}")
+        _key_figure("Mean cost", cost, f"{extent}; the middle 90% of futures cost {rehearsed.cost_range}")
     )
     return KeyFigures(figures)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxmpp.figures import wording
+from jaxmpp.figures.decisions import ALREADY_MADE, MARK, MARK_MEANING, already_made
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.wording import NEGLIGIBLE
 from jaxmpp.model.plan import STAFFING
@@ -15,6 +16,7 @@ _PERIODS_IN_A_CALENDAR = 13
 _MOST_CALENDARS = 8
 _MOST_CALENDAR_ROWS = 150
 _MOST_TOTALS = 25
+_SIGNS = {"hire": "+", "dismiss": "-", "train": ""}
 
 
 def _settled_counts(digest: Digest) -> dict[str, int]:
@@ -36,7 +38,8 @@ def by_period(digest: Digest) -> list[Block]:
         entries: dict[str, list[str]] = {kind: [] for kind in kinds}
         for kind, entity, people in advice.actions_in(digest, period):
             name = advice.entity_name(problem, kind, entity)
-            entries[kind].append(f"{name}\N{NO-BREAK SPACE}({wording.number(people)})")
+            made = f", {ALREADY_MADE}" if already_made(problem, kind)[period, entity] else ""
+            entries[kind].append(f"{name}\N{NO-BREAK SPACE}({wording.number(people)}{made})")
         rows.append([problem.period_labels[period], *(", ".join(entries[kind]) for kind in kinds)])
     if not rows:
         return []
@@ -44,23 +47,27 @@ def by_period(digest: Digest) -> list[Block]:
     return [Table(head, rows, text_columns=len(head))]
 
 
-def _people_cell(people: float, sign: str = "") -> str:
-    return sign + wording.number(people) if people > NEGLIGIBLE else ""
-
-
-def _worker_cell(hired: float, dismissed: float) -> str:
-    return f"{_people_cell(hired, '+')} {_people_cell(dismissed, '-')}".strip()
+def _cells(digest: Digest, kind: str, entity: int, periods: list[int]) -> list[str]:
+    """Writes one decision in these periods, with its sign, and with a mark where it is already made."""
+    all_people = getattr(digest.mean, kind)[periods, entity]
+    are_made = already_made(digest.problem, kind)[periods, entity]
+    return [
+        _SIGNS[kind] + wording.number(people) + (MARK if is_made else "") if people > NEGLIGIBLE else ""
+        for people, is_made in zip(all_people, are_made, strict=True)
+    ]
 
 
 def _calendar(digest: Digest, periods: list[int]) -> list[Block]:
     """Makes a table with a column for each period, and a row for each type or course with a decision."""
     problem = digest.problem
-    mean = digest.mean
     rows = []
     for worker, name in enumerate(problem.workers):
-        rows.append([name, *map(_worker_cell, mean.hire[periods, worker], mean.dismiss[periods, worker])])
+        both = zip(
+            _cells(digest, "hire", worker, periods), _cells(digest, "dismiss", worker, periods), strict=True
+        )
+        rows.append([name, *(" ".join(pair).strip() for pair in both)])
     for course, name in enumerate(problem.courses):
-        rows.append([f"Course: {name}", *map(_people_cell, mean.train[periods, course])])
+        rows.append([f"Course: {name}", *_cells(digest, "train", course, periods)])
     head = ["Decided in", *(problem.period_labels[period] for period in periods)]
     table = Table(head, [row for row in rows if any(row[1:])], style="calendar")
     return capped(table, _MOST_CALENDAR_ROWS, "rows")
@@ -72,9 +79,10 @@ def calendars(digest: Digest) -> list[Block]:
         return []
     periods = advice.settled_active_periods(digest)
     shown = periods[: _PERIODS_IN_A_CALENDAR * _MOST_CALENDARS]
-    blocks: list[Block] = [
-        Paragraph("The figures are people hired (+), dismissed (-) and starting each course.")
-    ]
+    key = "The figures are people hired (+), dismissed (-) and starting each course."
+    if any(already_made(digest.problem, kind)[shown].any() for kind in STAFFING):
+        key += f" {MARK_MEANING}"
+    blocks: list[Block] = [Paragraph(key)]
     for start in range(0, len(shown), _PERIODS_IN_A_CALENDAR):
         blocks += _calendar(digest, shown[start : start + _PERIODS_IN_A_CALENDAR])
     if len(shown) < len(periods):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from jaxmpp import grammar
-from jaxmpp.figures import wording
+from jaxmpp.figures import remedies, wording
 from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.parts import in_table
 from jaxmpp.figures.revision import CHANGES_HEAD, changed_decisions, revision_text
 from jaxmpp.figures.worst_period import is_ever_short, worst_period_point
 from jaxmpp.model.plan import carriers
@@ -67,6 +68,8 @@ def _hedging(hedge: Hedge) -> list[Block]:
         "forecast could save. All the costs are measured on the scenarios that the hedge was made for, so "
         "other scenarios may show a smaller saving."
     )
+    if hedge.scenarios.problem.run_on:
+        caveat += " They include the run-on."
     return [Paragraph(_hedging_verdict(hedge)), table, Paragraph(caveat, "aside")]
 
 
@@ -103,16 +106,18 @@ def _headcount(digest: Digest) -> list[Block]:
 
 def _actions(digest: Digest) -> list[Block]:
     """Charts and lists the decisions, with their totals where they differ by scenario."""
-    if not advice.active_periods(digest):
-        return [Paragraph("Nobody is hired, dismissed or sent on a course.")]
-    blocks = [Charts(panels.actions(digest)), *schedule.by_period(digest)]
+    table = in_table(digest)
+    last = wording.period(digest.problem, digest.table_periods - 1)
+    if not advice.active_periods(table):
+        until = f" up to {last}" if digest.problem.run_on else ""
+        return [Paragraph(f"Nobody is hired, dismissed or sent on a course{until}.")]
+    blocks = [Charts(panels.actions(table)), *schedule.by_period(digest)]
     if not digest.is_all_settled:
-        blocks += schedule.totals(digest)
-    last = wording.period(digest.problem, digest.problem.periods - 1)
-    blocks.append(
-        Paragraph(f"The plan ends with {last}, and makes no provision for demand after that.", "aside")
-    )
-    return blocks
+        blocks += schedule.totals(table)
+    ending = f"The plan ends with {last}, and makes no provision for demand after that."
+    if digest.problem.run_on:
+        ending = f"These decisions provide for the run-on after {last} too. Its own decisions are left out."
+    return [*blocks, Paragraph(ending, "aside")]
 
 
 def _changes(digest: Digest) -> list[Block]:
@@ -135,12 +140,12 @@ def provenance(digest: Digest) -> str:
     if "feasible" in statuses:
         sentences.append("The proven gap is wider than was asked for.")
     if "unsolved" in statuses:
-        sentences.append("To search for longer, use --method exact, or a higher --time-limit.")
+        sentences.append(remedies.how_to_search_on(digest.solution))
     if digest.solution.relaxed:
         sentences.append("This is the relaxation, in which people need not be whole numbers.")
     if limits := shortfalls.limits_in_conflict(digest):
         sentences.append(f"In the problem file, the limits in conflict are {grammar.listing(limits)}.")
-    if "infeasible" in statuses:
+    if "infeasible" in statuses and remedies.shortage_cost_may_help(digest):
         sentences.append("To allow uncovered demand at a price, give the task a shortage_cost.")
     return " ".join(sentences)
 
@@ -175,30 +180,32 @@ def _cautions(digest: Digest) -> list[Block]:
 
 def _at_a_glance(digest: Digest) -> list[Block]:
     figures = KeyFigures(findings.key_figures(digest))
-    return [figures, *advice.what_costs_assume(digest), *watch.what_to_watch(digest)]
+    return [figures, *advice.what_costs_assume(digest), *watch.what_to_watch(in_table(digest))]
 
 
 def _sections_with_a_plan(digest: Digest) -> list[Section]:
     """Returns every section that a result with a plan can have. Those that do not apply are empty."""
+    table = in_table(digest)
     first_title = "The decisions on test" if digest.evaluation else "What to do next"
     return [
-        Section("", [Lead(worst_period_point(digest), is_ever_short(digest))]),
+        Section("", [Lead(worst_period_point(table), is_ever_short(table))]),
         Section(first_title, [*_cautions(digest), *advice.what_to_do(digest)]),
         Section("At a glance", _at_a_glance(digest)),
         Section("What has changed", _changes(digest)),
         Section("What it saves", [] if digest.evaluation else finance.what_it_saves(digest)),
         Section("What hedging saves", _hedging(digest.hedge) if digest.hedge else []),
         Section("Where it falls short", shortfalls.where_it_falls_short(digest)),
-        Section("Demand against cover", _cover(digest)),
-        Section("Staffing", staffing.grid(digest)),
-        _backlog_and_stock(digest),
-        Section("Headcount", _headcount(digest)),
+        Section("Demand against cover", _cover(table)),
+        Section("Staffing", staffing.grid(table)),
+        _backlog_and_stock(table),
+        Section("Headcount", _headcount(table)),
         Section("Hires, dismissals and courses", _actions(digest)),
         Section("Cost", finance.costs(digest)),
         Section("Period by period", finance.by_period(digest)),
-        Section("Rules", prices.rules(digest)),
+        Section("Rules", prices.rules(table)),
         Section("What a change would be worth", prices.prices(digest)),
         Section("Schedule of decisions", schedule.calendars(digest)),
+        Section("The run-on", staffing.run_on(digest)),
     ]
 
 

@@ -1,6 +1,9 @@
 """Shows the planner's grid: the people required and available, and who comes and goes, in each period."""
 
 from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.ending import run_on_account
+from jaxmpp.figures.parts import past_table
+from jaxmpp.figures.run_on import what_the_run_on_holds
 from jaxmpp.figures.staffing_grid import ALL_STAFF, meanings, staffing_grid
 from jaxmpp.report.blocks import Block, Folded, Paragraph, tables_across
 
@@ -21,6 +24,19 @@ def _details(digest: Digest) -> list[Block]:
         elif grid.groups:
             blocks.append(Folded(summary, tables_across(grid, digest.problem.periods)))
     return blocks
+
+
+def run_on(digest: Digest) -> list[Block]:
+    """Sums up the periods past the table's end, if there are any, and folds their grid away."""
+    account = run_on_account(digest.problem)
+    if account is None:
+        return []
+    tables = tables_across(staffing_grid(past_table(digest)), digest.problem.run_on)
+    return [
+        Paragraph(account),
+        Paragraph(what_the_run_on_holds(digest)),
+        Folded("Staffing in the run-on", tables),
+    ]
 
 
 def grid(digest: Digest) -> list[Block]:

@@ -11,6 +11,7 @@ from jaxmpp.cli import terminal
 from jaxmpp.figures import wording
 from jaxmpp.figures.binding import Binding, binding_rules
 from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.parts import in_table
 from jaxmpp.figures.revision import CHANGES_HEAD, changed_decisions, revision_text
 from jaxmpp.figures.stock import backlog_points, discard_points
 from jaxmpp.figures.tally import Tally, quantiles
@@ -36,12 +37,14 @@ def title(problem: Problem, relaxed: bool, counts_scenarios: bool = True) -> Non
         terminal.say(problem.name, "bold")
     sizes = {
         "scenario": len(problem.demand) if counts_scenarios else 0,
-        "period": problem.periods,
+        "period": problem.periods - problem.run_on,
         "task": len(problem.tasks),
         "worker type": len(problem.workers),
         "course": len(problem.courses),
     }
     line = ", ".join(grammar.counted(size, noun) for noun, size in sizes.items() if size)
+    if problem.run_on:
+        line += f"; runs on for {grammar.counted(problem.run_on, 'period')}"
     if relaxed:
         line += "; relaxed, so people come in fractions"
     terminal.say(line, "dim")
@@ -101,7 +104,8 @@ def _rule_line(problem: Problem, limit: Binding) -> str:
 
 
 def watch(digest: Digest, full: bool) -> None:
-    """Prints the backlogs, the stock that is discarded, and where the rules bind."""
+    """Prints the backlogs, the stock that is discarded, and where the rules bind, in the table's periods."""
+    digest = in_table(digest)
     if points := [*backlog_points(digest), *discard_points(digest)]:
         terminal.say()
         qualifier = ", on average" if digest.many else ""

@@ -9,6 +9,7 @@ from jaxmpp.cli.views import common, staffing
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.edits import Costed, cost_grid, what_edits_cost
+from jaxmpp.figures.parts import in_table
 from jaxmpp.figures.worst_period import worst_period_point
 from jaxmpp.io.results.edited_workbook import EditedPlan
 from jaxmpp.model import Problem
@@ -96,7 +97,9 @@ def _show_verdict(edited: Costed, written: Costed | None) -> None:
             terminal.say(doubt)
     else:
         cost = wording.money(edited.problem, edited.digest.mean_cost)
-        terminal.say(f"The plan costs {cost}{' on average' if edited.digest.many else ''}.", "bold")
+        on_average = " on average" if edited.digest.many else ""
+        with_run_on = ", with the run-on" if edited.problem.run_on else ""
+        terminal.say(f"The plan costs {cost}{on_average}{with_run_on}.", "bold")
         if written:
             terminal.say(f"The plan as written cannot be costed for this problem. {written.obstacle}")
     if broken := len(edited.broken_limits()):
@@ -112,11 +115,11 @@ def show(plan: EditedPlan, edited: Costed, written: Costed | None, relaxed: bool
     _show_edits(problem, plan, full)
     if edited.digest:
         before = written.digest if written else None
-        staffing.show_worst_period(edited.digest)
+        staffing.show_worst_period(in_table(edited.digest))
         if before:
-            terminal.say(f"As written: {worst_period_point(before).statement}.", "dim")
+            terminal.say(f"As written: {worst_period_point(in_table(before)).statement}.", "dim")
         if full:
-            staffing.show_grid(edited.digest, full=False)
+            staffing.show_grid(in_table(edited.digest), full=False)
         digests = {"as written": before, "edited": edited.digest} if before else {"amount": edited.digest}
         _show_costs(digests)
         _show_method(plan, problem, list(digests.values()))

@@ -35,6 +35,8 @@ def show(tally: Tally, full: bool, limit: LimitPrice | None = None) -> None:
     costs = np.concatenate(tally.costs)
     if len(costs):
         common.cost_spread(costs)
+        if tally.problem.run_on:
+            terminal.say("These costs include the run-on.", "dim")
         if tally.without_plan:
             scenarios = grammar.counted(len(costs), "scenario")
             terminal.say(f"These are the costs of the {scenarios} with a plan.", "dim")

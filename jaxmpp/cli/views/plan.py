@@ -6,20 +6,22 @@ from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common, schedule, staffing
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.parts import in_table
+from jaxmpp.figures.run_on import cost_split
 from jaxmpp.model import Problem
-from jaxmpp.model.plan import CARRIED
 from jaxmpp.results.solution import Solution
 
 
 def _show_costs(digest: Digest) -> None:
-    """Prints each kind of cost, with its share of the total."""
+    """Prints each kind of cost in the table's periods and then any run-on, with their shares of the total."""
     problem = digest.problem
     costs = {}
-    for kind, by_period in digest.mean_costs.items():
+    for kind, by_period in in_table(digest).mean_costs.items():
         label = kind.replace("_", " ").capitalize()
         if problem.budget is not None and kind in digest.unbudgeted_kinds:
             label += " (outside the budget)"
         costs[label] = by_period.sum()
+    costs |= cost_split(digest)
     total = digest.mean_cost
     costs["Total"] = total
     shares = [f"{cost / total:.1%}" if total else "-" for cost in costs.values()]
@@ -39,9 +41,10 @@ def verdict(
         proof = f"No plan can do better than {least}: a proven gap of {wording.gap(gap)}."
     else:
         proof = "No lower bound is proven, so a cheaper plan may exist."
+    with_run_on = ", with the run-on" if problem.run_on else ""
     terminal.say()
     terminal.say(
-        f"{status.capitalize()}: {lead_in} {wording.money(problem, cost)}.",
+        f"{status.capitalize()}: {lead_in} {wording.money(problem, cost)}{with_run_on}.",
         "bold green" if status == "optimal" else "bold",
     )
     terminal.say(f"{proof} Solved by {solved_by}.")
@@ -56,8 +59,6 @@ def no_plan(status: str, reason: str | None, solved_by: str) -> None:
         terminal.say("Unsolved: no plan was found, but one may still exist.", "bold red")
     if reason:
         terminal.say(reason)
-    if status != "infeasible":
-        terminal.say("Try --method exact, or a longer --time-limit.")
 
 
 def _shortfall_line(problem: Problem, period: int, task: int, shortfall: float) -> str:
@@ -87,14 +88,16 @@ def show(solution: Solution, full: bool) -> None:
         return
 
     digest = Digest(solution)
-    staffing.show_worst_period(digest)
-    staffing.show_grid(digest, full)
+    table = in_table(digest)
+    staffing.show_worst_period(table)
+    staffing.show_grid(table, full)
     schedule.show(solution, full)
+    staffing.show_run_on(digest, full)
     _show_costs(digest)
     common.watch(digest, full)
     common.prices(digest.tally, solution.best_limit(0), full)
     common.revision(digest, full)
-    staffing.recall_shortage(digest)
+    staffing.recall_shortage(table)
     verdict(
         problem,
         status=status,
@@ -104,36 +107,3 @@ def show(solution: Solution, full: bool) -> None:
         gap=solution.gap[0],
         solved_by=solved_by,
     )
-
-
-def _opening_state(problem: Problem, headcount: np.ndarray) -> np.ndarray:
-    """Joins a headcount to the trainees, the stock and the backlog with which a problem begins."""
-    parts = [headcount, problem.in_progress @ problem.layout.stage_course]
-    for kind in CARRIED:
-        carried = getattr(problem, f"initial_{kind}")
-        parts.append(np.zeros(len(problem.tasks)) if carried is None else carried)
-    return np.concatenate(parts)
-
-
-def show_opening(before: Problem, following: Problem, planned: np.ndarray | None) -> None:
-    """Prints how the problem that `jaxmpp advance` wrote begins, beside how the one before it began.
-
-    `planned` is the headcount that the plan led to. It is given only if a staff list has replaced it.
-    """
-    labels = following.period_labels
-    terminal.say(f"The next problem runs from {labels[0]} to {labels[-1]}.", "bold")
-
-    header = ["At the start of", before.period_labels[0]]
-    columns = [_opening_state(before, before.initial)]
-    if planned is not None:
-        header.append("as planned")
-        columns.append(_opening_state(following, planned))
-    header.append(labels[0])
-    columns.append(_opening_state(following, following.initial))
-
-    names = list(before.workers)
-    names += [f"On {course}" for course in before.courses]
-    names += [f"{kind.capitalize()} of {task}" for kind in CARRIED for task in before.tasks]
-    table = np.column_stack(columns)
-    rows = [[name, *terminal.figures(row)] for name, row in zip(names, table, strict=True) if row.any()]
-    terminal.table(header, rows)

@@ -63,7 +63,7 @@ def _show_periods(table: TextTable, ways: Sequence[Rehearsed], full: bool) -> No
 
 def _show_missed_targets(lines: Sequence[str], full: bool, appraised: Appraised | None = None) -> None:
     """Prints a policy's obstacles, and the `lines` on any other chance that is above its target."""
-    obstacles = len(appraised.appraisal.obstacles) if appraised else 0
+    obstacles = len(appraised.obstacles) if appraised else 0
     if not (obstacles or lines):
         return
     terminal.heading("Where the target is missed")

@@ -10,7 +10,7 @@ from jaxmpp import grammar
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import common
 from jaxmpp.figures import wording
-from jaxmpp.figures.decisions import course_start
+from jaxmpp.figures.decisions import ALREADY_MADE, MARK, MARK_MEANING, already_made, described
 from jaxmpp.figures.wording import NEGLIGIBLE
 from jaxmpp.model import Problem, Trajectory, simulate
 from jaxmpp.model.courses import surviving
@@ -60,6 +60,11 @@ def _row(name: str, values: np.ndarray, dots_for_zeros: bool) -> list[str]:
     return [f"  {name}", *cells]
 
 
+def _marked(cell: str) -> str:
+    """Marks a decision that is already made, even if it is for nobody."""
+    return ("0" if cell == "." else cell) + MARK
+
+
 def _plan_rows(
     problem: Problem, trajectory: Trajectory, kinds: Iterable[str], periods: int
 ) -> list[list[str]]:
@@ -76,19 +81,22 @@ def _plan_rows(
             continue
         table = getattr(trajectory, kind)[:periods]
         is_shown = (table >= NEGLIGIBLE).any(0)
+        is_made = already_made(problem, kind)[:periods] if kind in STAFFING else np.zeros(table.shape, bool)
         if kind == "assign":
             is_shown = is_shown & skill_is_a_choice
         if is_shown.any():
             rows.append([_HEADINGS[kind]])
         names = layout.names(AXES[kind])
         for entity in np.flatnonzero(is_shown):
-            rows.append(_row(names[entity], table[:, entity], dots_for_zeros=kind != "headcount"))
+            label, *cells = _row(names[entity], table[:, entity], dots_for_zeros=kind != "headcount")
+            marked = zip(cells, is_made[:, entity], strict=True)
+            rows.append([label, *(_marked(cell) if made else cell for cell, made in marked)])
     return rows
 
 
-def _discard_rows(problem: Problem, trajectory: Trajectory) -> list[list[str]]:
+def _discard_rows(problem: Problem, trajectory: Trajectory, periods: int) -> list[list[str]]:
     """Makes rows of the stock that is discarded by period, for a problem with one scenario."""
-    (table,) = discarded_stock(problem, trajectory)
+    table = discarded_stock(problem, trajectory)[0, :periods]
     tasks = np.flatnonzero((table >= NEGLIGIBLE).any(0))
     rows = [_row(problem.tasks[task], table[:, task], dots_for_zeros=True) for task in tasks]
     return [["Stock discarded"], *rows] if rows else []
@@ -104,9 +112,11 @@ def _show_first_steps(problem: Problem, trajectory: Trajectory, periods: int) ->
         steps = []
         for kind in STAFFING:
             names = problem.layout.names(AXES[kind])
-            for name, people in zip(names, getattr(trajectory, kind)[period], strict=True):
+            for entity, people in enumerate(getattr(trajectory, kind)[period]):
                 if people >= NEGLIGIBLE:
-                    steps.append(_STEPS[kind].format(people=wording.number(people), name=name))
+                    step = _STEPS[kind].format(people=wording.number(people), name=names[entity])
+                    is_made = already_made(problem, kind)[period, entity]
+                    steps.append(f"{step} ({ALREADY_MADE})" if is_made else step)
         listed = grammar.listing(steps, _MOST_STEPS_IN_A_PERIOD)
         terminal.say(f"In {wording.period(problem, period)}: {listed}.")
 
@@ -120,7 +130,7 @@ def _courses_to_explain(problem: Problem) -> Bool[np.ndarray, " course"]:
 
 
 def _intake_line(problem: Problem, period: int, course: int, people: float) -> str:
-    step, outcome = course_start(problem, period, course, people)
+    step, outcome = described(problem, period, "train", course, people)
     return f"{step} in {wording.period(problem, period)}; {outcome}."
 
 
@@ -154,21 +164,23 @@ def _show_totals(problem: Problem, trajectory: Trajectory, periods: int) -> None
 
 
 def show(solution: Solution, full: bool, committed: int | None = None) -> None:
-    """Prints the first scenario's plan, or only the staffing decisions of its first `committed` periods."""
+    """Prints the first scenario's plan up to its run-on, or only the decisions of `committed` periods."""
     problem = solution.problem
     trajectory = simulate(one_scenario(problem, 0), solution.plan[0], relax=solution.relaxed)
+    periods = problem.periods - problem.run_on
     if committed is None:
-        periods = problem.periods
         rows = _plan_rows(problem, trajectory, _HEADINGS, periods)
-        rows += _discard_rows(problem.subset(slice(1)), trajectory)
+        rows += _discard_rows(problem.subset(slice(1)), trajectory, periods)
     else:
-        periods = committed
+        periods = min(committed, periods)
         rows = _plan_rows(problem, trajectory, STAFFING, periods)
 
     line_count = len(rows) * math.ceil(periods / _PERIODS_IN_A_LINE)
     if rows and (full or line_count <= _MOST_LINES):
         terminal.say()
         terminal.table(["Period", *problem.period_labels[:periods]], rows)
+        if any(cell.endswith(MARK) for row in rows for cell in row[1:]):
+            terminal.say(MARK_MEANING, "dim")
         _show_intakes(problem, trajectory, periods, full)
         return
 

@@ -3,6 +3,8 @@
 from jaxmpp.cli import terminal
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid
+from jaxmpp.figures.parts import past_table
+from jaxmpp.figures.run_on import what_the_run_on_holds
 from jaxmpp.figures.staffing_grid import meanings, staffing_grid
 from jaxmpp.figures.worst_period import is_ever_short, worst_period, worst_period_point
 
@@ -71,3 +73,13 @@ def show_grid(digest: Digest, full: bool) -> None:
                 0, f"These are {len(periods)} of {digest.problem.periods:,} periods; --full prints all."
             )
     terminal.say(" ".join(notes), "dim")
+
+
+def show_run_on(digest: Digest, full: bool) -> None:
+    """Sums up the periods past the table's end, if there are any. `full` adds their grid."""
+    if not digest.problem.run_on:
+        return
+    terminal.say()
+    terminal.say(what_the_run_on_holds(digest))
+    if full:
+        _show_periods_across(staffing_grid(past_table(digest), by_type=True))

@@ -7,11 +7,11 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from jaxmpp.figures import wording
-from jaxmpp.figures.decisions import decision_labels
+from jaxmpp.figures.decisions import already_made, decision_labels
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.staffing_grid import staffing_grid
 from jaxmpp.io.results import sheets
-from jaxmpp.model.plan import decisions_of
+from jaxmpp.model.plan import STAFFING, decisions_of
 
 DECISIONS_SHEET = "decisions"
 DECISION_HEADING = "Decision"  # it marks the row of periods
@@ -25,16 +25,25 @@ PERIODS_ROW = "periods"
 
 # The rows of the staffing grid that stand under the decisions, to show where an edit is wanted.
 REFERENCE_ROWS = ("Required people", "Available", "Over or under")
-_EDITABLE = {"bg_color": "#fff9db", "font_color": "#0000ff", "border": 1, "border_color": "#d9d9d9"}
+_OPEN_COLOUR = "#fff9db"
+_FIXED_COLOUR = "#d6e6f7"
+_RUN_ON_COLOUR = "#efefef"
+_EDITABLE = {"font_color": "#0000ff", "border": 1, "border_color": "#d9d9d9"}
 
 
 def _shared_decisions(digest: Digest) -> np.ndarray:
     """Returns the decisions of the periods in which they hold for every scenario."""
-    return decisions_of(digest.solution.plan[digest.planned[0]])[: digest.settled]
+    return decisions_of(digest.solution.plan[digest.planned[0]])[: digest.shared_periods]
+
+
+def _fixed(digest: Digest) -> np.ndarray:
+    """Marks those of the shared decisions that the problem fixes."""
+    by_kind = [already_made(digest.problem, kind) for kind in STAFFING]
+    return np.concatenate(by_kind, -1)[: digest.shared_periods]
 
 
 def _instructions(digest: Digest, file_name: str) -> list[str]:
-    if not digest.settled:
+    if not digest.shared_periods:
         if digest.problem.periods == 1:
             return ["There is only one period, so no hire, dismissal or course can take effect."]
         return ["No decisions hold for all the scenarios, so there are none to edit. Use jaxmpp hedge."]
@@ -44,8 +53,13 @@ def _instructions(digest: Digest, file_name: str) -> list[str]:
         "That says what the edits cost and which limits they break. No figure in this workbook follows them:",
         "add --out NEW.xlsx to get the workbook of the edited plan.",
     ]
-    if not digest.is_all_settled:
-        later = wording.period(digest.problem, digest.settled)
+    if _fixed(digest).any():
+        notes.append("A blue cell was already decided in the problem file, so an edit to it breaks a limit.")
+    if digest.shared_periods > digest.table_periods:
+        first = wording.period(digest.problem, digest.table_periods)
+        notes.append(f"The grey cells, from {first} on, are the run-on. They can be edited too.")
+    if digest.shared_periods < digest.problem.periods - 1:
+        later = wording.period(digest.problem, digest.shared_periods)
         notes.append(f"From {later} on the decisions differ by scenario, and are planned again.")
     return notes
 
@@ -55,11 +69,15 @@ def _write_editable_cells(sheet: Worksheet, style: sheets.Styles, digest: Digest
     decisions = _shared_decisions(digest)
     relaxed = digest.solution.relaxed
     number_format = "#,##0.00" if relaxed else "#,##0"
-    editable = style(num_format=number_format, **_EDITABLE)
+    is_fixed = _fixed(digest)
     for control, label in enumerate(decision_labels(digest.problem)):
         line = first_line + control
         sheets.write_text(sheet, line, 0, label)
         for period, people in enumerate(decisions[:, control].tolist()):
+            colour = _OPEN_COLOUR if period < digest.table_periods else _RUN_ON_COLOUR
+            if is_fixed[period, control]:
+                colour = _FIXED_COLOUR
+            editable = style(num_format=number_format, bg_color=colour, **_EDITABLE)
             sheet.write(line, period + 1, people or None, editable)
 
     wanted = "a number of people" if relaxed else "a whole number of people"
@@ -74,7 +92,7 @@ def write_decisions(book: Workbook, digest: Digest, file_name: str) -> None:
     sheet.set_tab_color(sheets.EDITABLE_TAB)
     style = sheets.styles_of(book)
     labels = decision_labels(digest.problem)
-    periods = digest.problem.period_labels[: digest.settled]
+    periods = digest.problem.period_labels[: digest.shared_periods]
     sheets.set_widths(sheet, [*labels, *REFERENCE_ROWS], periods or [""], len(periods))
     line = sheets.write_title(sheet, style, "Decisions to edit", _instructions(digest, file_name))
     if not periods:
@@ -100,7 +118,7 @@ def write_record(book: Workbook, digest: Digest) -> None:
         [COST_ROW, digest.mean_cost],
         [RELAXED_ROW, int(digest.solution.relaxed)],
         [SCENARIOS_ROW, len(digest.scenarios)],
-        [DECIDED_ROW, digest.settled],
+        [DECIDED_ROW, digest.shared_periods],
         [PERIODS_ROW, *digest.problem.period_labels],
     ]
     for label, people in zip(decision_labels(digest.problem), _shared_decisions(digest).T, strict=True):

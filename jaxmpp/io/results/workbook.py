@@ -15,8 +15,11 @@ from xlsxwriter.exceptions import FileCreateError
 from jaxmpp.errors import InputError
 from jaxmpp.figures.assumptions import assumptions
 from jaxmpp.figures.digest import Digest, for_readers
+from jaxmpp.figures.ending import run_on_account
 from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.ledger import ledger
+from jaxmpp.figures.parts import in_table, past_table
+from jaxmpp.figures.run_on import what_the_run_on_holds
 from jaxmpp.figures.side_by_side import SideBySide
 from jaxmpp.figures.staffing_grid import meanings, staffing_grid
 from jaxmpp.figures.worst_period import worst_period_point
@@ -36,7 +39,7 @@ _FORBIDDEN_IN_SHEET_NAME = re.compile(r"[\[\]:*?/\\'\x00-\x1f]")
 
 _COLUMNS_BESIDE_PERIODS = 2  # a plan's grid has one for the labels and one for the totals
 _SIGNPOST = (
-    "The last two sheets are staffing, with the people required and available, and decisions, to edit."
+    "At the end, the sheet staffing has the people required and available, and decisions can be edited."
 )
 _TABLES_KEPT_IF_EMPTY = ("summary", "actions", "headcount", "assignments", "costs")
 
@@ -61,7 +64,9 @@ def write_workbook(result: Result | Comparison, path: StrPath) -> None:
             if table.num_rows or name in _TABLES_KEPT_IF_EMPTY:
                 write_table(book, name, table)
         if digest and _can_be_shown(digest):
-            write_grid(book, "staffing", _staffing_grid(digest))
+            write_grid(book, "staffing", _staffing_grid(in_table(digest)))
+            if digest.problem.run_on:
+                write_grid(book, "run-on", _run_on_grid(digest))
             write_decisions(book, digest, Path(path).name)
             write_record(book, digest)
         try:
@@ -126,6 +131,13 @@ def _staffing_grid(digest: Digest) -> TitledGrid:
     """Returns the planner's grid, under its worst period and what its rows mean."""
     notes = [worst_period_point(digest).as_text(), *meanings(digest)]
     return TitledGrid("Staffing, in people", notes, staffing_grid(digest, by_type=True, by_task=True))
+
+
+def _run_on_grid(digest: Digest) -> TitledGrid:
+    """Returns the same grid for the periods past the table's end."""
+    notes = [str(run_on_account(digest.problem)), what_the_run_on_holds(digest)]
+    grid = staffing_grid(past_table(digest), by_type=True, by_task=True)
+    return TitledGrid("The run-on, in people", notes, grid)
 
 
 def _comparison_grids(comparison: Comparison) -> dict[str, TitledGrid]:
