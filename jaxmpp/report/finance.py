@@ -2,8 +2,6 @@
 
 from itertools import groupby
 
-import numpy as np
-
 from jaxmpp.figures import wording
 from jaxmpp.figures.assumptions import assumptions
 from jaxmpp.figures.digest import Digest
@@ -87,11 +85,10 @@ def what_it_saves(digest: Digest) -> list[Block]:
     cost_heading = wording.in_currency(digest.problem, "Average cost" if digest.many else "Cost")
     head = ["Policy", "", cost_heading, "This plan saves"]
     rows = [["This plan", "", wording.number(compared.cost), ""]]
-    for other in compared.against:
-        figures = [
-            wording.number(figure) if np.isfinite(figure) else "" for figure in (other.cost, other.saving)
-        ]
-        rows.append([other.policy, other.remark, *figures])
+    rows += [
+        [other.policy, other.remark, wording.number(other.cost), wording.number(other.saving)]
+        for other in compared.against
+    ]
     explanation = compared.explanation
     if digest.problem.run_on:
         explanation += " All these costs include the run-on."

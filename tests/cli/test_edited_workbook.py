@@ -281,3 +281,20 @@ def test_a_hedge_offers_its_committed_periods_and_keeps_its_weights(book, check,
 
     assert cli("solve desk.toml --method exact --out desk.xlsx").status == 0
     assert cli("check desk.toml desk.xlsx").refused("2 scenarios that share no decisions")
+
+
+def test_an_edit_may_undo_a_fixed_decision_or_lie_in_the_run_on(book, check, cli):
+    assert "decisions from then on are planned again" in check(book, "--set run_on=2 --method exact").err
+    fixed = DESK.replace("max_hire = 1", 'max_hire = 0\nfixed_hire = { "2027-02" = 2 }')
+    Path("desk.toml").write_text(f"run_on = 2\n{fixed}")
+    assert "the plan costs $260" in cli("solve desk.toml --method exact --out desk.xlsx").out
+    book = openpyxl.load_workbook("desk.xlsx")
+    hires = row_of(book["decisions"], "Hire: clerk")
+    assert [cell.value for cell in hires[1:]] == [None, 2, None, None, None]
+    assert len({hires[column].fill.fgColor.rgb for column in (1, 2, 5)}) == 3
+    hires[2].value = 3  # 30, and 40 in wages
+    row_of(book["decisions"], "Dismiss: clerk")[5].value = 1  # 7, and saves 10
+    done = check(book)
+    assert done.status == 1 and "It breaks 1 limit." in done.out and "costs $67 " in done.out
+    assert "differ from those already decided (fixed_hire) in 2027-02, by 1." in done.out
+    assert "Up to 2027-04 180 230 +50 Run-on, 2 periods 80 97 +17" in done.out
