@@ -81,11 +81,12 @@ RECIPES = {
     "fixed decisions in whole people": Recipe(
         5, ((0,), (1,), (0, 1)), ((0, 2, 0), (2, 0, 0), (None, 1, 1)), ("fixed", "shortage_cost")
     ),
+    "moves and carried work": Recipe(5, ((0,), (1,), (0, 1)), (), ("moves_to", "leavers", *CARRY_KEYS)),
     "fixed decisions and moves": Recipe(
         5,
         ((0,), (1,), (0, 1)),
         ((None, 0, 1), (0, 2, 1)),
-        ("fixed", "attrition", "max_dismiss_share", "budget", "shortage_cost"),
+        ("fixed", "moves_to", "attrition", "budget", "shortage_cost"),
     ),
 }
 TINY = Recipe(3, ((0,), (0, 1)), ((0, 1, 0),))
@@ -202,6 +203,10 @@ def drawn_tables(recipe, seed, scenarios=6, most=None):
         _course_keys(course, uses, random, costs, tasks)
         training[f"course{number}"] = course
 
+    if uses("moves_to"):  # they go round in a circle, and reach a type that may have no other way in
+        workers["type0"]["moves_to"] = {"type1": series(0, 0.3), "type2": series(0, 0.25)}
+        workers["type2"]["moves_to"] = {"type0": series(0, 0.2)}
+        workers["type1"] |= {"max_hire": 0, "initial": 1} if random.random() < 0.5 else {}
     if uses("fixed"):
         _fix_some_decisions(workers, training, periods, random)
 

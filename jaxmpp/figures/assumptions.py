@@ -31,6 +31,7 @@ _WORDS: dict[str, tuple[str, _Style]] = {
     "wage": ("Wage", "money"),
     "availability": ("Share of time available", "share"),
     "attrition": ("Leaving each period", "share"),
+    "moves_to": ("Moving each period", "share"),
     "leavers": ("Known leavers", "number"),
     "hire_cost": ("Cost of a hire", "money"),
     "max_hire": ("Most hires a period", "number"),
@@ -142,6 +143,9 @@ def _subject_of(problem: Problem, axis: str, entity: int) -> tuple[_Subject, str
         case "skill":
             worker, task = layout.skills[entity]
             return _Subject("worker", worker), f" to {layout.tasks[task]}"
+        case "transfer":
+            origin, destination = layout.transfers[entity]
+            return _Subject("worker", origin), f" to {layout.workers[destination]}"
         case "phase":
             phase = layout.phases[entity]
             return _Subject("course", phase.course), f" in {phase.name}"

@@ -41,11 +41,15 @@ def what_costs_assume(problem: Problem, relaxed: bool, commit: int = 0) -> str:
     """
     foreseen = _what_is_foreseen(problem, commit)
     has_leavers_by_chance = problem.attrition is not None and problem.attrition.any()
+    has_movers = problem.moves_to is not None and problem.moves_to.any()
     fractions = ""
     if relaxed:
         fractions = "people come in fractions"
-    elif problem.periods > 1 and (has_leavers_by_chance or loses_trainees(problem)):
-        fractions = "people leave in fractions, at exactly the expected rate"
+    elif problem.periods > 1:
+        verbs = ["leave"] if has_leavers_by_chance or loses_trainees(problem) else []
+        verbs += ["change type"] if has_movers else []
+        if verbs:
+            fractions = f"people {grammar.listing(verbs)} in fractions, at exactly the expected rate"
 
     if foreseen and fractions:
         assumption = f"foresight ({foreseen}), and that {fractions}"

@@ -10,9 +10,17 @@ from jaxmpp.model.keys import KEYS, SERIES, first_fault
 from jaxmpp.model.layout import Layout
 
 # The layout counts on these optional leaves, so they cannot be taken away.
-_STRUCTURAL = ("output", "trainee_output", "stage_wage", "stage_attrition", "class_size", "rule_weights")
+_STRUCTURAL = (
+    "output",
+    "trainee_output",
+    "stage_wage",
+    "stage_attrition",
+    "class_size",
+    "rule_weights",
+    "moves_to",
+)
 # The axes that are empty unless the problem was built with something, and the word for that.
-_BUILT_WITH = {"phase": "stages", "class": "classes", "rule": "rules", "term": "rules"}
+_BUILT_WITH = {"phase": "stages", "class": "classes", "rule": "rules", "term": "rules", "transfer": "moves"}
 
 
 def _check_shape(leaf: str, values: Values, layout: Layout, demand: Values) -> None:

@@ -23,7 +23,8 @@ def counts_people(problem: Problem) -> bool:
 
 def has_whole_headcount(problem: Problem) -> bool:
     """Returns whether every valid plan has whole headcounts, because exactly those people are assigned."""
-    fractions = problem.max_overtime is not None or problem.attrition is not None or loses_trainees(problem)
+    shares = problem.max_overtime, problem.attrition, problem.moves_to
+    fractions = any(share is not None for share in shares) or loses_trainees(problem)
     return problem.layout.whole_assignment and not fractions
 
 

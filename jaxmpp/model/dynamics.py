@@ -14,6 +14,10 @@ from jaxmpp.model.layout import Layout
 from jaxmpp.model.linear import Linear
 from jaxmpp.model.plan import Plan, Trajectory
 from jaxmpp.model.problem import Problem, varied
+from jaxmpp.model.transfers import Transferred, by_type, expected_movers, share_staying
+
+# The series by which people leave a type with nobody deciding it.
+UNDECIDED = ("attrition", "leavers", "moves_to")
 
 
 class State(NamedTuple):
@@ -31,6 +35,14 @@ class Moves(NamedTuple):
     train: Float[Values, "*batch course"]
     attrition: Float[Values, "*batch worker"] | None = None
     leavers: Float[Values, "*batch worker"] | None = None
+    moves_to: Float[Values, "*batch transfer"] | None = None
+
+    def with_undecided(self, problem: Problem, periods: int | slice = slice(None)) -> "Moves":
+        """Returns these decisions with the problem's own departures and moves, in one period or several."""
+        series = {leaf: getattr(problem, leaf) for leaf in UNDECIDED}
+        return self._replace(
+            **{leaf: values[..., periods, :] for leaf, values in series.items() if values is not None}
+        )
 
 
 class Conveyed(NamedTuple):
@@ -58,6 +70,26 @@ def next_headcount(layout: Layout, staying: Values, moves: Moves, passed: Values
     return staying + moves.hire - moves.dismiss - route(moves.train, layout.course_origin) + graduates
 
 
+def remaining(layout: Layout, headcount: Values, attrition: Values | None, moves_to: Values | None) -> Values:
+    """Returns what a headcount becomes in a period by itself: those who stay, and those who move in."""
+    share = share_staying(layout, attrition, moves_to)
+    staying = headcount if share is None else headcount * share
+    if moves_to is None:
+        return staying
+    return staying + route(expected_movers(layout, headcount, moves_to), layout.transfer_destination)
+
+
+def transferred(problem: Problem, path: Trajectory) -> Transferred:
+    """Returns the people who move into and out of each type by `moves_to`, shaped as the path's headcount.
+
+    Like `leavers`, those of a period work in it as their old type. Without the key, all are zero.
+    """
+    if problem.moves_to is None:
+        nobody = namespace(path).zeros_like(path.headcount)
+        return Transferred(moved_in=nobody, moved_out=nobody)
+    return by_type(problem.layout, expected_movers(problem.layout, path.headcount, problem.moves_to))
+
+
 def step(problem: Problem, state: State, moves: Moves) -> State:
     """Returns the next period's workforce. Rows are independent, so it can also step all periods at once."""
     shares_left = courses.staying(problem)
@@ -66,7 +98,7 @@ def step(problem: Problem, state: State, moves: Moves) -> State:
     passed = finishing if problem.pass_rate is None else finishing * problem.pass_rate
     failed = None if problem.pass_rate is None else finishing * (1 - problem.pass_rate)
 
-    staying = state.headcount if moves.attrition is None else state.headcount * (1 - moves.attrition)
+    staying = remaining(problem.layout, state.headcount, moves.attrition, moves.moves_to)
     if moves.leavers is not None:
         staying = staying - moves.leavers
     return State(next_headcount(problem.layout, staying, moves, passed, failed), stages)
@@ -129,7 +161,7 @@ def simulate(problem: Problem, plan: Plan, *, relax: bool = False) -> Trajectory
     plan = _for_every_scenario(problem, plan)
     # Nothing is decided in the last period.
     hire, dismiss, train = (padded(table, 0, 1) for table in (plan.hire, plan.dismiss, plan.train))
-    workforce = _roll_out(problem, Moves(hire, dismiss, train, problem.attrition, leavers=problem.leavers))
+    workforce = _roll_out(problem, Moves(hire, dismiss, train).with_undecided(problem))
     return Trajectory(
         hire=hire,
         dismiss=dismiss,
@@ -160,18 +192,21 @@ def transition_matrices(
 
     Args:
         problem: The problem.
-        period: The period t. It matters only where `attrition` changes over time.
+        period: The period t. It matters only where `attrition` or `moves_to` changes over time.
 
     Returns:
         F, of shape (state, state).
         G, of shape (state, control).
 
     Raises:
-        InputError: If `attrition` differs by scenario, so that there is no single F.
+        InputError: If `attrition` or `moves_to` differs by scenario, so that there is no single F.
     """
-    if "attrition" in varied(problem) and len(problem.demand) > 1:
-        raise InputError("attrition: differs by scenario, and so does F; choose one with problem.subset.")
-    attrition = None if problem.attrition is None else problem.attrition[..., period, :].ravel()
+    shares = {}
+    for leaf in ("attrition", "moves_to"):
+        if leaf in varied(problem) and len(problem.demand) > 1:
+            raise InputError(f"{leaf}: differs by scenario, and so does F; choose one with problem.subset.")
+        if getattr(problem, leaf) is not None:
+            shares[leaf] = getattr(problem, leaf)[..., period, :].ravel()
     layout = problem.layout
     workers = len(layout.workers)
     staffing_decisions = 2 * workers + len(layout.courses)
@@ -180,7 +215,7 @@ def transition_matrices(
     def flat_step(x: Array, u: Array) -> Array:
         hire, dismiss, train, _ = jnp.split(u, [workers, 2 * workers, staffing_decisions])
         state = State(headcount=x[:workers], stages=x[workers:])
-        return jnp.concatenate(step(without_scenarios, state, Moves(hire, dismiss, train, attrition)))
+        return jnp.concatenate(step(without_scenarios, state, Moves(hire, dismiss, train, **shares)))
 
     # The step is linear, so its Jacobians at any point are the matrices.
     x = jnp.zeros(workers + len(layout.stages))

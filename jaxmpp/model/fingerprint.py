@@ -81,6 +81,8 @@ def hashes_by_part(problem: Problem) -> dict[str, str]:
         ),
         "the rules": (layout.rules, layout.terms, [bool(holds) for holds in layout.holds_now]),
     }
+    if layout.transfers:
+        parts["the types that people move to"] = layout.transfers
     for leaf, values in leaves_of(problem).items():
         if leaf in FIXED.values() and np.isinf(values).all():
             continue

@@ -81,6 +81,7 @@ SERIES = {
     "fixed_dismiss": Key("fixed_dismiss", "worker", default=inf),
     "max_assign": Key("max_assign", "skill", default=inf),
     "attrition": Key("attrition", "worker", optional=True, most=1),
+    "moves_to": Key("moves_to", "transfer", optional=True, most=1),
     "leavers": Key("leavers", "worker", optional=True),
     "min_headcount": Key("min_headcount", "worker", optional=True),
     "max_headcount": Key("max_headcount", "worker", default=inf, optional=True),

@@ -55,6 +55,7 @@ class Layout:
     - A *duty* is a task to which a course's trainees add output, or from which they take it. It belongs
       to one phase, or else to all stages whose phase has no `output` of its own.
     - A *term* is one weighted amount in a rule.
+    - A *transfer* is one entry of a worker type's key `moves_to`.
 
     Attributes:
         tasks: The names of the tasks.
@@ -74,6 +75,7 @@ class Layout:
         rules: The names of the rules.
         terms: The terms of all rules, in turn.
         holds_now: For each rule, its key `holds_now`, or None if it has none.
+        transfers: For each transfer, the indices of the type that people leave and of the one they join.
     """
 
     tasks: tuple[str, ...]
@@ -93,6 +95,7 @@ class Layout:
     rules: tuple[str, ...]
     terms: tuple[Term, ...]
     holds_now: tuple[bool | None, ...]
+    transfers: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def skill_names(self) -> tuple[str, ...]:
@@ -172,6 +175,16 @@ class Layout:
         return _links(self.failures, len(self.workers))
 
     @cached_property
+    def transfer_origin(self) -> Float[np.ndarray, "transfer worker"]:
+        """A 0/1 matrix from each transfer to the type that its people leave."""
+        return _links([origin for origin, _ in self.transfers], len(self.workers))
+
+    @cached_property
+    def transfer_destination(self) -> Float[np.ndarray, "transfer worker"]:
+        """A 0/1 matrix from each transfer to the type that its people join."""
+        return _links([destination for _, destination in self.transfers], len(self.workers))
+
+    @cached_property
     def class_course(self) -> Float[np.ndarray, "class course"]:
         """A 0/1 matrix from each course that runs in classes to its place among all courses."""
         return _links(self.classed, len(self.courses))
@@ -217,6 +230,8 @@ class Layout:
                 return tuple(self.courses[course] for course in self.classed)
             case "phase":
                 return tuple(f"{self.courses[phase.course]}, {phase.name}" for phase in self.phases)
+            case "transfer":
+                return tuple(f"{self.workers[old]} to {self.workers[new]}" for old, new in self.transfers)
             case "total":
                 return ("",)
         return getattr(self, f"{axis}s")

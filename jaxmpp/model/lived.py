@@ -17,6 +17,7 @@ from jaxmpp.model.dynamics import Moves, State, conveyed, next_headcount
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.plan import Trajectory
 from jaxmpp.model.problem import Problem
+from jaxmpp.model.transfers import SHARE_ROUNDING, by_type
 
 # Says how many of some people something happens to, given its chance for each and a random number.
 Draw = Callable[[Values, Values, Values], Values]
@@ -28,6 +29,7 @@ class ByLoss(NamedTuple):
     staff: Float[Values, "*batch worker"] | None  # by `attrition` and `leavers`
     trainees: Float[Values, "*batch stage"] | None  # by a course's `attrition`
     finishers: Float[Values, "*batch course"] | None  # by failing the course
+    movers: Float[Values, "*batch transfer"] | None = None  # to another type, by `moves_to`
 
 
 class Turn(NamedTuple):
@@ -45,12 +47,53 @@ class Lives(NamedTuple):
     decided: Moves  # the decisions as they were made, before anybody left
     lost: ByLoss
 
+    @property
+    def unmoved(self) -> Float[Values, "future period worker"]:
+        """Each period's headcount, less those who move to another type at its end."""
+        if self.lost.movers is None:
+            return self.path.headcount
+        return self.path.headcount - by_type(self.path.layout, self.lost.movers).moved_out
+
 
 class Excess(NamedTuple):
     """By how much one kind of limit is passed, in its own unit. It is negative within the limit."""
 
     axis: str
     amount: Float[Values, "future period entity"]
+
+
+def _earlier_transfers(layout: Layout) -> Float[np.ndarray, "earlier transfer"]:
+    """Marks, for each transfer, those before it that start from the same type."""
+    return np.triu(layout.transfer_origin @ layout.transfer_origin.T, 1)
+
+
+def _chances_of_moving(problem: Problem) -> Float[Values, "*period transfer"] | None:
+    """Returns the chance of each transfer for somebody who has neither left nor taken an earlier one.
+
+    Drawing them in turn at these chances gives the multinomial distribution.
+    """
+    if problem.moves_to is None:
+        return None
+    xp = namespace(problem)
+    still_there = 1 - route(problem.moves_to, _earlier_transfers(problem.layout))
+    if problem.attrition is not None:
+        still_there = still_there - route(problem.attrition, problem.layout.transfer_origin.T)
+    takes_the_rest = still_there - problem.moves_to <= SHARE_ROUNDING
+    chance = problem.moves_to / xp.where(takes_the_rest, 1, still_there)
+    return xp.where(takes_the_rest & (problem.moves_to > 0), 1, chance)
+
+
+def _drawn_movers(layout: Layout, people: Values, chances: Values, draw: Draw, luck: Values) -> Values:
+    """Draws the people of each transfer: every type's first together, then every type's second, and so on."""
+    origins = np.array([origin for origin, _ in layout.transfers], np.int32)
+    turns = _earlier_transfers(layout).sum(0)
+    movers = 0 * people[..., origins]
+    for turn in np.unique(turns):
+        chosen = np.flatnonzero(turns == turn).astype(np.int32)
+        unmoved = people - by_type(layout, movers).moved_out
+        drawn = draw(unmoved[..., origins[chosen]], chances[..., chosen], luck[..., chosen])
+        movers = movers + route(drawn, np.eye(len(turns), dtype=np.float32)[chosen])
+    return movers
 
 
 def chances_of_loss(problem: Problem) -> ByLoss:
@@ -60,6 +103,7 @@ def chances_of_loss(problem: Problem) -> ByLoss:
         staff=problem.attrition,
         trainees=None if staying is None else 1 - staying,
         finishers=None if problem.pass_rate is None else 1 - problem.pass_rate,
+        movers=_chances_of_moving(problem),
     )
 
 
@@ -81,17 +125,24 @@ def _cut_to_stayers(layout: Layout, decided: Moves, stayers: Float[Values, "*bat
 
 
 def lived_step(problem: Problem, state: State, decided: Moves, draw: Draw, luck: ByLoss) -> Turn:
-    """Lets people leave by chance, carries out the decisions on those who are left, and moves a period on.
+    """Lets people leave or move by chance, carries out the decisions on those who are left, and steps on.
 
-    The problem's series must hold this period's numbers. `luck` has the random numbers for `draw`.
+    The problem's series must hold this period's numbers. `luck` has the random numbers for `draw`. Those who
+    move join their new type in the next period, as hires and graduates do.
     """
     chances = chances_of_loss(problem)
     left = None if chances.staff is None else draw(state.headcount, chances.staff, luck.staff)
+    unmoved = state.headcount
+    movers = None
+    if chances.movers is not None:
+        people = state.headcount if left is None else state.headcount - left
+        movers = _drawn_movers(problem.layout, people, chances.movers, draw, luck.movers)
+        unmoved = state.headcount - by_type(problem.layout, movers).moved_out
     if problem.leavers is not None:
-        left = _at_most(problem.leavers if left is None else left + problem.leavers, state.headcount)
+        left = _at_most(problem.leavers if left is None else left + problem.leavers, unmoved)
     dropped = None if chances.trainees is None else draw(state.stages, chances.trainees, luck.trainees)
     stayers = State(
-        headcount=state.headcount if left is None else state.headcount - left,
+        headcount=unmoved if left is None else unmoved - left,
         stages=state.stages if dropped is None else state.stages - dropped,
     )
     done = _cut_to_stayers(problem.layout, decided, stayers.headcount)
@@ -99,10 +150,13 @@ def lived_step(problem: Problem, state: State, decided: Moves, draw: Draw, luck:
     stages, finishing = conveyed(problem.layout, done.train, stayers.stages)
     failed = None if chances.finishers is None else draw(finishing, chances.finishers, luck.finishers)
     passed = finishing if failed is None else finishing - failed
+    headcount = next_headcount(problem.layout, stayers.headcount, done, passed, failed)
+    if movers is not None:
+        headcount = headcount + by_type(problem.layout, movers).moved_in
     return Turn(
-        state=State(next_headcount(problem.layout, stayers.headcount, done, passed, failed), stages),
+        state=State(headcount, stages),
         done=done,
-        lost=ByLoss(staff=left, trainees=dropped, finishers=failed),
+        lost=ByLoss(staff=left, trainees=dropped, finishers=failed, movers=movers),
     )
 
 

@@ -15,6 +15,7 @@ from jaxmpp.model.dynamics import Moves, State, classes_filled, conveyed, step
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.lived import Lives, chances_of_loss, idle_people
 from jaxmpp.model.problem import Problem
+from jaxmpp.model.transfers import SHARE_ROUNDING, share_staying
 from jaxmpp.model.verify import first_fault_of_path
 
 Table = Float[np.ndarray, "future period entity"]
@@ -37,6 +38,17 @@ def _is_possible_loss(lost: Table, people: Table, chance: np.ndarray | None) -> 
     return bool(((is_whole | leaves_whole) & (least <= lost) & (lost <= most)).all())
 
 
+def _are_possible_moves(problem: Problem, lives: Lives, stayers: Table) -> bool:
+    """Returns whether only whole people and a type's one fraction move, and only as their shares allow."""
+    movers = lives.lost.movers
+    if problem.moves_to is None or movers is None:
+        return problem.moves_to is None and movers is None
+    people = route(lives.path.headcount, problem.layout.transfer_origin.T)
+    is_possible = _is_possible_loss(movers, people, problem.moves_to)
+    staying = np.asarray(share_staying(problem.layout, problem.attrition, problem.moves_to))
+    return is_possible and not ((staying <= SHARE_ROUNDING) & (stayers > TOLERANCE)).any()
+
+
 def _fault_of_people(problem: Problem, lives: Lives) -> str | None:
     """Replays every period's people from those of the period before."""
     path = lives.path
@@ -51,7 +63,7 @@ def _fault_of_people(problem: Problem, lives: Lives) -> str | None:
     finishing = conveyed(layout, path.train, path.stages - dropped).finishing
     known_leavers = np.zeros(()) if problem.leavers is None else problem.leavers
     # Where the known leavers take everybody who is left, how many went by chance does not show.
-    is_emptied = (known_leavers > 0) & (abs(path.headcount - left) <= TOLERANCE)
+    is_emptied = (known_leavers > 0) & (abs(lives.unmoved - left) <= TOLERANCE)
     losses = {
         "staff": (np.where(is_emptied, 0, left - known_leavers), path.headcount * ~is_emptied, chances.staff),
         "trainees": (dropped, path.stages, chances.trainees),
@@ -60,16 +72,21 @@ def _fault_of_people(problem: Problem, lives: Lives) -> str | None:
     for people, loss in losses.items():
         if not _is_possible_loss(*loss):
             return f"more or fewer {people} are lost than can be"
+    if not _are_possible_moves(problem, lives, stayers=lives.unmoved - left):
+        return "more or fewer people move to another type than can"
 
     passed_share = 1 - failed / np.where(finishing > 0, finishing, 1)
     as_it_went = problem._with({"course_attrition": None, "stage_attrition": None, "pass_rate": passed_share})
     moves = Moves(path.hire, path.dismiss, path.train, leavers=left)
+    if lives.lost.movers is not None:
+        people = route(path.headcount, layout.transfer_origin.T)
+        moves = moves._replace(moves_to=lives.lost.movers / np.where(people > 0, people, 1))
     after = step(as_it_went, State(path.headcount, path.stages - dropped), moves)
     for replayed, lived in zip(after, (path.headcount, path.stages), strict=True):
         if _differs(replayed[:, :-1], lived[:, 1:]):
             return "the people of a period do not follow from those of the period before"
 
-    remaining = path.headcount - left - route(path.train, layout.course_origin) - path.dismiss
+    remaining = lives.unmoved - left - route(path.train, layout.course_origin) - path.dismiss
     return _fault_of_cuts(problem, lives, remaining)
 
 

@@ -26,6 +26,7 @@ from jaxmpp.model.tables.sections import Tables, checked_sections
 from jaxmpp.model.tables.slips import check_slips, notice_lasting_decisions
 from jaxmpp.model.tables.structure import read_layout, read_units
 from jaxmpp.model.tables.values import text, whole_number
+from jaxmpp.model.transfers import check_shares
 from jaxmpp.model.whole_people import shared_if_fractional
 
 
@@ -39,8 +40,9 @@ class Problem(eqx.Module):
     the tree, so it can be traced and differentiated, and changing it seldom compiles anything again. Leaves
     are float64 NumPy arrays until JAX traces them.
 
-    The shapes below name their axes. `layout` says what a skill, a stage, a phase, a duty and a term are, and
-    the axis `class` has the courses that set a `class_size`. Three things hold for all the numbers:
+    The shapes below name their axes. `layout` says what a skill, a stage, a phase, a duty, a term and a
+    transfer are, and the axis `class` has the courses that set a `class_size`. Three things hold for all the
+    numbers:
 
     - An infinite limit is no limit. An infinite cost of shortage, stock or backlog rules that out.
     - A leaf marked "or None" is None unless the problem uses it.
@@ -88,6 +90,8 @@ class Problem(eqx.Module):
         trainee_output: (duty), or None. One trainee's output in a period: for each course in turn, its own
             outputs and then those of its `stages`.
         attrition: (period, worker), or None. The share of the headcount that is gone in the next period.
+        moves_to: (period, transfer), or None. The share of the headcount that is of another type in the next
+            period: each worker type's entries in turn.
         leavers: (period, worker), or None. The known departures at the end of the period.
         min_headcount: (period, worker), or None. The least headcount, from period 1 on.
         max_headcount: (period, worker), or None. The greatest headcount, from period 1 on.
@@ -157,6 +161,7 @@ class Problem(eqx.Module):
     output: Float[Values, " skill"] | None
     trainee_output: Float[Values, " duty"] | None
     attrition: Float[Values, "period worker"] | None
+    moves_to: Float[Values, "period transfer"] | None
     leavers: Float[Values, "period worker"] | None
     min_headcount: Float[Values, "period worker"] | None
     max_headcount: Float[Values, "period worker"] | None
@@ -447,6 +452,7 @@ class Problem(eqx.Module):
         check_size("periods", self.periods)
         check_size("decisions in one scenario", self.size)
         check_numbers(leaves_of(self), self.layout, self.demand, self._describe_period)
+        check_shares(self.layout, leaves_of(self), self._describe_period)
         check_fixed(self.layout, leaves_of(self), self.period_labels)
         return self
 

@@ -235,7 +235,7 @@ def _symbolic_path(problem: Problem, columns: dict[str, Block]) -> Trajectory:
 
 def _symbolic_constraints(problem: Problem, path: Trajectory) -> dict[str, rules.LimitedAmount]:
     """States the dynamics, and then every other constraint with a demand of zero."""
-    moves = Moves(path.hire, path.dismiss, path.train, problem.attrition, leavers=problem.leavers)
+    moves = Moves(path.hire, path.dismiss, path.train).with_undecided(problem)
     after_step = step(problem, State(path.headcount, path.stages), moves).headcount
     # The last period wraps round to the first, but gets no row.
     next_headcount = replace(path.headcount, column=np.roll(path.headcount.column, -1, 0))

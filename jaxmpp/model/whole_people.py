@@ -40,10 +40,10 @@ def fraction_of_a_person(leaves: Leaves, layout: Layout) -> str | None:
     headcount = np.asarray(leaves["initial"]) + np.cumsum(graduates - leavers, -2) + leavers
     is_fractional = abs(headcount - np.rint(headcount)) > TOLERANCE
 
-    # Overtime can make up a whole person. After attrition or losses on a course, decisions move the fraction.
+    # Overtime can make up a whole person. After any share has left, decisions move the fraction.
     has_no_earlier_attrition = np.cumsum(attrition, -2) == attrition
     is_certain = (max_overtime == 0) & has_no_earlier_attrition
-    if any(leaf in leaves for leaf in LOSSES):
+    if any(leaf in leaves for leaf in (*LOSSES, "moves_to")):
         is_certain[..., 1:, :] = False
 
     fractions = np.argwhere(is_certain & is_fractional)

@@ -203,10 +203,8 @@ class _Policy:
             self.adjusted.append(label)
 
     def _move_on(self, decided: Moves, problem: Problem, now: int) -> None:
-        """Carries out one period's decisions, while people leave as the problem expects."""
-        attrition = None if problem.attrition is None else problem.attrition[now]
-        leavers = None if problem.leavers is None else problem.leavers[now]
-        moves = decided._replace(attrition=attrition, leavers=leavers)
+        """Carries out one period's decisions, while people leave and move as the problem expects."""
+        moves = decided.with_undecided(problem, now)
         self.moves.append(moves)
         self.state = step(problem, self.state, moves)
 

@@ -88,7 +88,8 @@ def explain(
 
 
 def _named(problem: Problem, limits: list[Limit]) -> tuple[str, ...]:
-    """Names the limits. The fixed decisions of one key and name are named together, with their dates."""
+    """Names the limits. Fixed decisions come first, and those of one key and name share their dates."""
+    limits = sorted(limits, key=lambda limit: limit.period is None)
     names = []
     for key, name in dict.fromkeys((limit.key, limit.name) for limit in limits):
         periods = [limit.period for limit in limits if (limit.key, limit.name) == (key, name)]

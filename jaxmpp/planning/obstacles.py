@@ -26,14 +26,19 @@ def _lead_times(problem: Problem, task: int) -> Float[np.ndarray, " control"]:
     """Returns after how many periods each decision first adds to a task, or infinity if it never does."""
     layout = problem.layout
     does_task = np.array([(worker, task) in layout.skills for worker in range(len(layout.workers))])
-    graduates_do = (layout.course_destination + layout.course_failure) @ does_task > 0
-    of_course = np.where(graduates_do, np.array(layout.durations) + 1, np.inf)
+    # Somebody who joins a type may reach the task only by `moves_to`, which takes a period for each move.
+    of_hire = np.where(does_task, 1, np.inf)
+    for _ in layout.transfers:
+        for origin, destination in layout.transfers:
+            of_hire[origin] = min(of_hire[origin], of_hire[destination] + 1)
+    joins = layout.course_destination + layout.course_failure > 0
+    of_course = np.array(layout.durations) + np.where(joins, of_hire, np.inf).min(1)
     if problem.trainee_output is not None:
         stage_output = layout.stage_duty @ (problem.trainee_output * layout.duty_task[:, task])
         for (course, age), output in zip(layout.stages, stage_output, strict=True):
             if output > 0:
                 of_course[course] = min(of_course[course], age + 1)
-    return np.concatenate([np.where(does_task, 1, np.inf), np.full(len(does_task), np.inf), of_course])
+    return np.concatenate([of_hire, np.full(len(does_task), np.inf), of_course])
 
 
 def _limits_on_decisions(problem: Problem, lives: Lives) -> dict[str, np.ndarray]:

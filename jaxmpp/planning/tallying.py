@@ -84,7 +84,7 @@ class LivesTally:
         for limit, is_broken in _broken_limits(batch, lives).items():
             self._times_broken[limit] += is_broken.sum(0)
         if batch.leavers is not None:
-            self._runs_out |= bool(((lives.lost.staff == path.headcount) & (batch.leavers > 0))[:, :-1].any())
+            self._runs_out |= bool(((lives.lost.staff == lives.unmoved) & (batch.leavers > 0))[:, :-1].any())
 
     def rehearsal(self, problem: Problem, highs_solves: int) -> Rehearsal:
         """Makes the result, once every future has been added."""

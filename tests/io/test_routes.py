@@ -60,6 +60,7 @@ PLACES = {
         if key.axis in ("course", "class")
     },
     "max_assign": ((*CLERK, "max_assign", "post"), "max_assign:head clerk on post"),
+    "moves_to": ((*CLERK, "moves_to", "aide"), "moves_to:head clerk to aide"),
     "stage_wage": ((*COURSE, "stages", "2", "wage"), "wage:up, stage 2"),
     "budget": (("budget",), "budget:total"),
     "at_least": (("rules", "floor", "at_least"), "at_least:floor"),
@@ -109,6 +110,8 @@ class Case:
         self.path, self.heading = PLACES[leaf]
         self.labels = CALENDARS[random.integers(len(CALENDARS))]
         self.keys = copy.deepcopy(OFFICE)
+        if leaf == "moves_to":  # a column can only give a move that the file names
+            put(self.keys, self.path, 0)
         self.column = None
         self.variant_lines = []
         self.settings = {}

@@ -96,9 +96,12 @@ def _stated_by_leaf(layout: Layout, sections: Sections, budget: object) -> dict[
         "output": _output(layout, sections["worker"]),
         "trainee_output": [(duty.place, duty.rate) for duty in structure.duties(sections)],
         "rule_weights": [(term.place, term.weight) for term in structure.terms(sections)],
+        "moves_to": [(moved.place, moved.share) for moved in structure.transfers(sections["worker"])],
     }
     # These have an entry only where one is stated, so None cannot stand for a default.
-    for place, value in stated["output"] + stated["trainee_output"] + stated["rule_weights"]:
+    for place, value in (
+        stated["output"] + stated["trainee_output"] + stated["rule_weights"] + stated["moves_to"]
+    ):
         if value is None:
             raise InputError(f"{place}: expected one number, not None.")
 

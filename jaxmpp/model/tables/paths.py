@@ -27,7 +27,7 @@ _SERIES_OF_STAGE = _series_keys("phase")
 def is_series(path: KeyPath) -> bool:
     """Returns whether the key at this path takes a number, a list or values by date."""
     match path:
-        case ("budget",) | ("workers", _, "max_assign", _):
+        case ("budget",) | ("workers", _, "max_assign" | "moves_to", _):
             return True
         case ("training", _, "stages", _, key):
             return key in _SERIES_OF_STAGE
@@ -60,6 +60,9 @@ def path_of(layout: Layout, leaf: str, entity: int) -> KeyPath:
         case "skill":
             worker, task = layout.skills[entity]
             return "workers", layout.workers[worker], key.key, layout.tasks[task]
+        case "transfer":
+            origin, destination = layout.transfers[entity]
+            return "workers", layout.workers[origin], key.key, layout.workers[destination]
         case "class":
             return "training", layout.names("class")[entity], key.key
         case "phase":

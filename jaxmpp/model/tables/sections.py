@@ -15,7 +15,7 @@ SECTIONS = {"task": "tasks", "worker": "workers", "course": "training", "rule": 
 # By axis, the keys that are known besides those that `KEYS` lists for it.
 _OTHER_KEYS = {
     "task": ["demand", "unit"],
-    "worker": ["tasks", "max_assign"],
+    "worker": ["tasks", "max_assign", "moves_to"],
     "course": ["from", "to", "failed_to", "duration", "stages", "in_progress", "output"],
     "phase": ["periods", "name", "output"],
     "rule": [*COUNTED, "holds_now"],

@@ -13,7 +13,7 @@ from jaxmpp.model.tables.values import by_name, index_of, text, whole_number
 
 # By axis, the keys that bring fractions of people. Any one of them makes time shared by default.
 FRACTIONS = {
-    "worker": ("attrition", "max_overtime", "availability"),
+    "worker": ("attrition", "moves_to", "max_overtime", "availability"),
     "course": ("attrition", "pass_rate"),
     "phase": ("attrition",),
 }
@@ -35,6 +35,15 @@ class StatedTerm(NamedTuple):
     term: Term
     place: str
     weight: object
+
+
+class StatedTransfer(NamedTuple):
+    """One entry of a worker type's `moves_to`. Its share has not been checked yet."""
+
+    origin: int
+    destination: int
+    place: str
+    share: object
 
 
 def read_units(tasks: Tables) -> tuple[str, ...]:
@@ -89,6 +98,21 @@ def terms(sections: Sections) -> Iterator[StatedTerm]:
         if not any(rule.get(kind) for kind in COUNTED):
             example = f"headcount = {{ {next(iter(sections['worker']))} = 1 }}"
             raise InputError(f"{place}: counts nothing; give weights, such as {example}.")
+
+
+def transfers(workers: Tables) -> Iterator[StatedTransfer]:
+    """Yields each share of a type that moves to another."""
+    names = tuple(workers)
+    for origin, (name, worker) in enumerate(workers.items()):
+        place = f"workers.{name}.moves_to"
+        shares = worker.get("moves_to", {})
+        if not isinstance(shares, Mapping):
+            example = next((other for other in names if other != name), "NAME")
+            raise InputError(f"{place}: expected shares by worker type, such as {{ {example} = 0.04 }}.")
+        for other, share in by_name(place, shares, "worker type", names).items():
+            if other == name:
+                raise InputError(f"{place}: {name!r} is this type itself; leave it out, since the rest stay.")
+            yield StatedTransfer(origin, names.index(other), f"{place}.{other}", share)
 
 
 def _holds_now(place: str, rule: Table) -> bool | None:
@@ -176,4 +200,5 @@ def read_layout(sections: Sections, assignment: str | None) -> Layout:
         rules=tuple(sections["rule"]),
         terms=tuple(stated.term for stated in terms(sections)),
         holds_now=tuple(_holds_now(place, rule) for place, rule in entities(sections, "rule").items()),
+        transfers=tuple((stated.origin, stated.destination) for stated in transfers(sections["worker"])),
     )

@@ -25,6 +25,7 @@ _USE_DEFAULT = "Use the default method: leave out --method cpet."
 # `Problem` that it cannot express, each with the words by which a message names it.
 _UNSUPPORTED = {
     "attrition": "attrition",
+    "moves_to": "moves_to",
     "max_overtime": "max_overtime",
     "shortage_cost": "shortage_cost",
     "output": "output rates",

@@ -16,6 +16,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.arrays import Numeric, Values
+from jaxmpp.model.dynamics import UNDECIDED
 from jaxmpp.model.keys import MAX_NUMBER
 from jaxmpp.model.problem import varied
 from jaxmpp.model.program import Program
@@ -99,7 +100,7 @@ def with_rows(plan: Plan, rows: np.ndarray, other: Plan | float) -> Plan:
 
 def shares_headcount(problem: Problem) -> bool:
     """Says whether the same decisions leave every scenario with the same people."""
-    return not {"attrition", "leavers"} & set(varied(problem))
+    return not set(UNDECIDED) & set(varied(problem))
 
 
 class Answer(NamedTuple):

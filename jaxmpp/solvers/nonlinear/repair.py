@@ -56,13 +56,7 @@ def rounded_staffing(problem: Problem, path: Trajectory, offsets: Float[np.ndarr
             train[:, t], _ = allowed_starts(train[:, t], *class_limits(problem))
 
         # Step on with no hires or dismissals, and then choose those that bring the headcount back on course.
-        moves = Moves(
-            hire=hire[:, t],
-            dismiss=dismiss[:, t],
-            train=train[:, t],
-            attrition=None if problem.attrition is None else problem.attrition[t],
-            leavers=None if problem.leavers is None else problem.leavers[t],
-        )
+        moves = Moves(hire=hire[:, t], dismiss=dismiss[:, t], train=train[:, t]).with_undecided(problem, t)
         state = step(problem, state, moves)
         change = np.floor(path.headcount[t + 1] - state.headcount + offsets[:, None])
         change = np.maximum(change, np.ceil(-state.headcount - _ROUNDING_ERROR))  # no headcount below zero

@@ -39,13 +39,7 @@ class SmoothOptimum(NamedTuple):
 def _defects(problem: Problem, path: Trajectory) -> list[Array]:
     """Returns by how much the headcounts and the trainees differ from what the period before leads to."""
     state = State(path.headcount, path.stages)
-    moves = Moves(
-        hire=path.hire,
-        dismiss=path.dismiss,
-        train=path.train,
-        attrition=problem.attrition,
-        leavers=problem.leavers,
-    )
+    moves = Moves(hire=path.hire, dismiss=path.dismiss, train=path.train).with_undecided(problem)
     following = step(problem, state, moves)
     return [(stated[1:] - implied[:-1]).ravel() for stated, implied in zip(state, following, strict=True)]
 

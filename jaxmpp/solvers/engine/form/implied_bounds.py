@@ -54,7 +54,8 @@ def _most_people(problem: Problem, program: Program, upper: ByColumn) -> Float[N
     xp = namespace(problem, upper)
     layout = problem.layout
     ends_in = layout.course_destination + layout.course_failure
-    type_feeds = _reachable(layout.course_origin.T @ ends_in)
+    by_transfer = layout.transfer_origin.T @ layout.transfer_destination
+    type_feeds = _reachable(layout.course_origin.T @ ends_in + by_transfer)
     course_feeds = ends_in @ type_feeds > 0
 
     def summed(amounts: Numeric, links: np.ndarray) -> Numeric:

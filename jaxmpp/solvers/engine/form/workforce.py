@@ -8,11 +8,29 @@ from jaxtyping import Float
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Numeric, Values, extreme, namespace
 from jaxmpp.model.program import Block, Program
+from jaxmpp.model.transfers import share_staying
 from jaxmpp.model.units import money_unit
 from jaxmpp.solvers.engine.form.limits import Limits
 from jaxmpp.solvers.engine.form.reduction import GONE, Reduction
 from jaxmpp.solvers.engine.form.sparse import Sparse, sparse
 from jaxmpp.solvers.engine.form.tuning import FORM
+
+
+class Transfers(NamedTuple):
+    """The matrices that carry one period's values along the transfers of `moves_to`, given their shares."""
+
+    pick_origins: Sparse
+    pick_destinations: Sparse
+    sum_by_origin: Sparse
+    sum_by_destination: Sparse
+
+    def moved_in(self, shares: Values, headcount: Values) -> Float[Values, "worker lane"]:
+        """Returns the people who move into each type."""
+        return self.sum_by_destination @ (shares * (self.pick_origins @ headcount))
+
+    def worth_elsewhere(self, shares: Values, worth: Values) -> Float[Values, "worker lane"]:
+        """Returns what the part of one person that moves on is worth, given a person's worth in each type."""
+        return self.sum_by_origin @ (shares * (self.pick_destinations @ worth))
 
 
 class WorkforceTables(NamedTuple):
@@ -22,7 +40,9 @@ class WorkforceTables(NamedTuple):
     writes single blocks, not whole vectors. The limits include what the planner's rules imply.
     """
 
-    staying: Float[Values, "decision worker 1"]  # 1 - attrition
+    staying: Float[Values, "decision worker 1"]  # the share that neither leaves nor moves
+    moving: Float[Values, "decision transfer 1"] | None  # these two are None without `moves_to`
+    transfers: Transfers | None
     least_moves: Float[Values, "move 1"]  # of each hire, dismissal and start that has a column
     most_starts: Float[Values, "start 1"]
     most_hires: Float[Values, "decision worker 1"]  # beyond the least
@@ -95,6 +115,25 @@ def _links(row: np.ndarray, column: np.ndarray, rows: int) -> Sparse:
     return sparse(row.ravel(), column.ravel(), np.ones(row.size), rows)
 
 
+def staying_shares(problem: Problem) -> Float[Numeric, "period worker"]:
+    """Returns the share of each type's people that is still of that type in the next period."""
+    staying = share_staying(problem.layout, problem.attrition, problem.moves_to)
+    return 1 - 0 * problem.wage if staying is None else staying
+
+
+def _transfers(problem: Problem) -> Transfers | None:
+    if problem.moves_to is None:
+        return None
+    origins, destinations = np.array(problem.layout.transfers).T
+    each = np.arange(len(origins))
+    return Transfers(
+        pick_origins=_links(each, origins, len(each)),
+        pick_destinations=_links(each, destinations, len(each)),
+        sum_by_origin=_links(origins, each, len(problem.workers)),
+        sum_by_destination=_links(destinations, each, len(problem.workers)),
+    )
+
+
 def build_workforce(
     problem: Problem, program: Program, reduction: Reduction, limits: Limits, row_scale: Numeric
 ) -> WorkforceTables:
@@ -103,7 +142,6 @@ def build_workforce(
     most_hires = program.columns["hire"].table(upper - lower)
     most_dismissals = program.columns["dismiss"].table(upper - lower)
     moves = np.flatnonzero(reduction.column_of[: program.columns["train"].stop] != GONE)
-    attrition = 0 * problem.wage if problem.attrition is None else problem.attrition
 
     columns = reduction.columns
     splitters = reduction.splitters
@@ -116,7 +154,9 @@ def build_workforce(
     shared_starts = _places(columns.train)[:, reduction.limited.get("max_start_share", [])]
 
     return WorkforceTables(
-        staying=1 - attrition[:-1, :, None],
+        staying=staying_shares(problem)[:-1, :, None],
+        moving=None if problem.moves_to is None else problem.moves_to[:-1, :, None],
+        transfers=_transfers(problem),
         least_moves=lower[moves, None],
         most_starts=upper[program.columns["train"].span, None],
         most_hires=most_hires[..., None],

@@ -15,6 +15,7 @@ The modules, from the outermost loop inward:
     cutting_planes  the Benders cuts that those programs' prices give
     annealing       the accepting and refusing of `moves`, whose costs are read from the `landscape`
     job             what is worked out once for a problem, with each decision's `effects` and `partners`
+    careers         where those who join a type are later, if people move between types
     tuning          every number that was chosen and not derived
 
 Terms:

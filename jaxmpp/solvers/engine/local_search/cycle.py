@@ -19,6 +19,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxmpp.model.arrays import Values
 from jaxmpp.solvers.engine.form.lanes import SCENARIOS, Own, choose, in_float32, with_own
 from jaxmpp.solvers.engine.local_search.annealing import AnnealingRound, anneal, anneal_hedge
+from jaxmpp.solvers.engine.local_search.careers import follow_careers
 from jaxmpp.solvers.engine.local_search.costing import Replay, costed, replay
 from jaxmpp.solvers.engine.local_search.cutting_planes import Cuts, no_cuts, renewed
 from jaxmpp.solvers.engine.local_search.groups import grouped, overtime_caps
@@ -105,6 +106,7 @@ class _ScenarioCycle:
         # These are the same in every round, so they are worked out before the loop.
         self.prices = grouped(start.prices, job.sharing.groups.tasks)
         self.float32_effects = in_float32(self.job.effects)
+        self.careers = in_float32(follow_careers(job.problem))
         least, most = job.head_limits
         self.room = in_float32(most - least).T
 
@@ -237,6 +239,7 @@ class _ScenarioCycle:
         limit_penalty = penalty + CYCLES.price_multiple * self.prices.max()
         landscape = Landscape(
             effects=self.float32_effects,
+            careers=self.careers,
             slope=cuts.slope.swapaxes(0, 1),
             driver=self.job.driver,
             group=self.job.group,

@@ -15,13 +15,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import Problem, courses
-from jaxmpp.model.arrays import Numeric, Values, add_up, namespace, scan
+from jaxmpp.model.arrays import Numeric, Values, add_up, namespace, route, scan
 from jaxmpp.model.plan import STAFFING
 from jaxmpp.model.program import Block, Program
 from jaxmpp.model.units import money_unit
 from jaxmpp.solvers.engine.form.classes import Classes, build_classes
 from jaxmpp.solvers.engine.form.limits import ruled_limits
 from jaxmpp.solvers.engine.form.reduction import limits_staffing
+from jaxmpp.solvers.engine.form.workforce import staying_shares
 
 # Shares that stay are kept as logarithms. A share of zero counts as this, so that its logarithm is finite.
 _LEAST_STAYING = 1e-4
@@ -123,7 +124,7 @@ class _MatrixReader:
         self._dynamics = self.in_rows(["dynamics"])
         # The nonzeros by which a decision changes a headcount.
         self._flowing = np.flatnonzero((self._dynamics.entity >= 0) & (self._control >= 0))
-        self._staying = 1 - (0 * problem.wage if problem.attrition is None else problem.attrition)
+        self._staying = staying_shares(problem)
 
     def _in_columns(self, kinds: Iterable[str]) -> _Location:
         program = self._program
@@ -161,15 +162,21 @@ class _MatrixReader:
     def cost_with_wages(self) -> Float[Numeric, " column"]:
         """Returns each column's cost, with the later wages of the people whom a decision adds or removes."""
         program = self._program
+        layout = self._problem.layout
         cost = program.cost / program.cost_unit
         wages = program.columns["headcount"].table(cost)
 
-        def one_period_earlier(later: Numeric, period: tuple[Numeric, Numeric]) -> tuple[Numeric, Numeric]:
-            wage, staying = period
+        def one_period_earlier(later: Numeric, period: tuple[Numeric, ...]) -> tuple[Numeric, Numeric]:
+            wage, staying, moving = period
             from_here = wage + staying * later
+            if moving is not None:
+                from_here += route(
+                    moving * route(later, layout.transfer_destination.T), layout.transfer_origin
+                )
             return from_here, from_here
 
-        _, wages_to_end = scan(one_period_earlier, 0 * wages[0], (wages, self._staying), reverse=True)
+        periods = wages, self._staying, self._problem.moves_to
+        _, wages_to_end = scan(one_period_earlier, 0 * wages[0], periods, reverse=True)
         nonzeros = self._flowing
         arrival = self._dynamics.period[nonzeros] + 1
         following = -self._value[nonzeros] * wages_to_end[arrival, self._dynamics.entity[nonzeros]]

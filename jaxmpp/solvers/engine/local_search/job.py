@@ -101,7 +101,7 @@ def build_job(problem: Problem, program: Program, reduction: Reduction) -> Searc
     driver, group = _driver_places(problem, sharing.groups)
     cost = program.cost / program.cost_unit
     return SearchJob(
-        problem=anonymous(problem).replace(shortage_cost=None),
+        problem=anonymous(problem)._with({"shortage_cost": None}),
         sharing=sharing,
         effects=build_effects(problem, program, stated_limits),
         partners=find_partners(problem.layout),

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxmpp.solvers.engine.form.lanes import larger, stored
+from jaxmpp.solvers.engine.local_search.careers import Careers
 from jaxmpp.solvers.engine.local_search.effects import Effects, RowEffects
 from jaxmpp.solvers.engine.local_search.moves import Move
 from jaxmpp.solvers.engine.local_search.tuning import MOVES
@@ -34,6 +35,7 @@ class Landscape(NamedTuple):
     """The cost function that one round of annealing walks on."""
 
     effects: Effects
+    careers: Careers | None  # None if nobody moves to another type
     slope: Float[Array, "driver cut group period"]  # of the cuts
     driver: Int[Array, " worker+task"]  # these two are as in `SearchJob`
     group: Int[Array, " worker+task"]
@@ -62,8 +64,11 @@ def padded(landscape: Landscape, standing: Standing) -> tuple[Landscape, Standin
         duties=effects.duties._replace(amount=pad(effects.duties.amount)),
         limits=effects.limits._replace(amount=pad(effects.limits.amount)),
     )
+    careers = None if landscape.careers is None else pad(landscape.careers)
     return (
-        landscape._replace(effects=effects, slope=pad(landscape.slope), room=pad(landscape.room)),
+        landscape._replace(
+            effects=effects, careers=careers, slope=pad(landscape.slope), room=pad(landscape.room)
+        ),
         Standing(
             cuts=pad(standing.cuts), limits=pad(standing.limits, -jnp.inf), headcount=pad(standing.headcount)
         ),
@@ -93,8 +98,20 @@ def _both_ends(values: Float[Array, "leg place end period"]) -> Float[Array, "le
     return stored((values[:, :, 0] + values[:, :, 1]).reshape(-1, values.shape[-1]))
 
 
-def _headcount_changes(effects: Effects, move: Move) -> _Rows:
-    """Returns what the move does to headcounts: people arrive after a delay, and then dwindle."""
+def _along_careers(careers: Careers, worker: Array, arrival: Array, arriving: Array) -> _Rows:
+    """Returns the change to every headcount, given the people who join some types in some periods."""
+    _, periods, workers, _ = careers.shape
+    arriving = jnp.where(arrival < periods, arriving, 0)
+    joined = jnp.broadcast_to(worker[..., None], arrival.shape)
+    cohorts = (stored(values.ravel()) for values in (joined, arrival.clip(max=periods - 1), arriving))
+    change = _total(
+        [people * _read(careers, type_, period) for type_, period, people in zip(*cohorts, strict=True)]
+    )
+    return _Rows(row=jnp.arange(workers, dtype=jnp.int32), change=stored(change))
+
+
+def _headcount_changes(effects: Effects, careers: Careers | None, move: Move) -> _Rows:
+    """Returns what the move does to headcounts: people arrive after a delay, and then dwindle or move on."""
     now = jnp.arange(effects.log_survival.shape[-1], dtype=jnp.int32)
     last_period = effects.cost.shape[1]
     worker = _read(effects.flows.worker, move.control)
@@ -104,8 +121,10 @@ def _headcount_changes(effects: Effects, move: Move) -> _Rows:
     place = jnp.arange(worker.shape[1])[:, None]
     per_person = _read(effects.flows.amount, move.control[:, None, None], place, move.period[:, None])
     arriving = move.people[:, None] * per_person
-    log_at_arrival = _read(effects.log_survival, worker[..., None], arrival.clip(max=last_period))
+    if careers is not None:
+        return _along_careers(careers, worker, arrival, arriving)
 
+    log_at_arrival = _read(effects.log_survival, worker[..., None], arrival.clip(max=last_period))
     survival = jnp.exp(_read(effects.log_survival, worker)[:, :, None] - stored(log_at_arrival)[..., None])
     change = jnp.where(now >= stored(arrival)[..., None], stored(arriving)[..., None] * survival, 0)
     return _Rows(row=stored(worker.ravel()), change=_both_ends(change))
@@ -168,14 +187,16 @@ def change_of(landscape: Landscape, move: Move, caps: int) -> Standing:
 
     `caps` is the number of caps on overtime. They are the last limits, and also the last drivers.
     """
-    headcounts = _headcount_changes(landscape.effects, move)
+    headcounts = _headcount_changes(landscape.effects, landscape.careers, move)
     limits = _limit_changes(landscape.effects, move, headcounts)
     cuts = _cut_changes(landscape, move, headcounts)
     if caps:
         limits = stored(limits)
         for cap in range(-caps, 0):
             cuts += landscape.slope[cap] * limits[cap]
-    return Standing(cuts=cuts, limits=limits, headcount=_spread(headcounts, len(landscape.room)))
+    has_every_row = landscape.careers is not None
+    headcount = headcounts.change if has_every_row else _spread(headcounts, len(landscape.room))
+    return Standing(cuts=cuts, limits=limits, headcount=headcount)
 
 
 def period_costs(landscape: Landscape, standing: Standing) -> Float[Array, " period"]:

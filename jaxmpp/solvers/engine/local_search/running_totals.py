@@ -123,7 +123,7 @@ def _by_period(
     lower = moves(effects.lower)
     return _RelaxedPeriod(
         number=jnp.arange(problem.periods - 1),
-        lower=lower._replace(attrition=but_last(problem.attrition), leavers=but_last(problem.leavers)),
+        lower=lower.with_undecided(problem, slice(-1)),
         upper=moves(effects.upper),
         relaxed=moves(relaxed),
         wanted_heads=headcount[1:],

@@ -11,6 +11,7 @@ from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Numeric, Values, is_traced, namespace
 from jaxmpp.model.derived import counts_people, has_whole_headcount
 from jaxmpp.model.problem import carries_work
+from jaxmpp.solvers.engine.local_search import careers
 from jaxmpp.solvers.engine.local_search.cycle import Schedule
 from jaxmpp.solvers.engine.local_search.groups import find_groups
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
@@ -48,6 +49,8 @@ def applies(problem: Problem, relaxed: bool) -> bool:
         hinders_pump = layout.classed or layout.rules
         if not (is_transport and hinders_pump):
             return False
+    if careers.table_size(problem) > CYCLES.largest_career_table:
+        return False
     return find_groups(problem).tableau_size <= CYCLES.largest_tableau
 
 

@@ -87,6 +87,9 @@ class CycleTuning:
     # grows with the cube of its side, so larger groups go to the pump. Untested: this is an estimate of
     # where the pump becomes quicker.
     largest_tableau: int = 6000
+    # The most entries in the table of `careers`. It is then 32 MB for each scenario in a tile that has
+    # shares of its own, and allows ten types over five years of weeks. Larger problems go to the pump.
+    largest_career_table: int = 2**23
     # Untested: the most cycles. The rule on idle cycles may stop a scenario sooner.
     most_cycles: int = 8
     # The most cycles when the caller only asks whether some cost can be beaten. Untested: the value.

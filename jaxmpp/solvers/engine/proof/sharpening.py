@@ -123,16 +123,22 @@ def _raise_costates(form: Form, x: Variables, y: Multipliers, overshoot: float, 
     most_rise = distance_to_paying(form.columns.hire, most - y)
     # A type that is at its greatest headcount may rightly gain from one more worker.
     most_rise = xp.where(of_next_headcount(x >= form.upper), smaller(most_rise, least_rise), most_rise)
-    # Each period needs the next one's share. The last has no next, so its share is multiplied by zero.
-    staying = form.workforce.staying
-    staying_next = xp.concatenate([staying[1:], staying[:1]])
+    # Each period needs the next one's shares. The last has no next, so its shares are multiplied by zero.
+    workforce = form.workforce
+    staying_next, moving_next = (
+        None if shares is None else xp.concatenate([shares[1:], shares[:1]])
+        for shares in (workforce.staying, workforce.moving)
+    )
 
     def sweep(next_rise: Numeric, period: tuple[Numeric, ...]) -> tuple[Numeric, Numeric]:
-        reduced, staying_next, least_rise, most_rise = period
-        rise = clip(staying_next * next_rise - reduced, least_rise, most_rise)
+        reduced, staying_next, moving_next, least_rise, most_rise = period
+        carried_back = staying_next * next_rise
+        if workforce.transfers is not None:
+            carried_back = carried_back + workforce.transfers.worth_elsewhere(moving_next, next_rise)
+        rise = clip(carried_back - reduced, least_rise, most_rise)
         return rise, rise
 
-    periods = reduced, staying_next, least_rise, most_rise
+    periods = reduced, staying_next, moving_next, least_rise, most_rise
     _, rises = scan(sweep, xp.zeros_like(reduced[0]), periods, reverse=True)
     return _with_block(y, dynamics, y[dynamics.span] + flat(rises))
 

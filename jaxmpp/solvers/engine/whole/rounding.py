@@ -7,6 +7,7 @@ the same steps without rounding, which repairs what the iteration has left over.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -60,6 +61,7 @@ class _HiringPeriod(NamedTuple):
     least: ByWorker  # and is to reach this, if the limits allow
     inflow: ByWorker  # what courses, leavers and the least moves add to it
     staying: ByWorker
+    moving: Float[Array, "*decision transfer lane"] | None
     most_hires: ByWorker
     most_dismissals: ByWorker
     dismiss_share: ByWorker | None
@@ -106,6 +108,7 @@ def _hiring_periods(given: _RoundingInput, decisions: ByColumn, committed: Commi
         least=jnp.broadcast_to(block_table(heads, form.lower)[1:], wanted.shape),
         inflow=-table(dynamics, form.miss(dynamics, decisions, given.rhs)),
         staying=form.workforce.staying,
+        moving=form.workforce.moving,
         most_hires=form.workforce.most_hires,
         most_dismissals=form.workforce.most_dismissals,
         dismiss_share=form.workforce.dismiss_share,
@@ -120,6 +123,8 @@ def _follow_dynamics(form: Form, periods: _HiringPeriod) -> tuple[InBlock, InBlo
     def advance(headcount: Array, period: _HiringPeriod) -> tuple[Array, tuple[Array, Array]]:
         most_dismissals = within_share(period.most_dismissals, headcount, period.dismiss_share, whole)
         unaided = period.staying * headcount + period.inflow
+        if form.workforce.transfers is not None:
+            unaided += form.workforce.transfers.moved_in(period.moving, headcount)
         preferred = rounded_down(period.wanted - unaided, whole)
         needed = hires_to_reach(period.least, unaided, whole)
         net_hires = allowed_net_hires(preferred, needed, most_dismissals, period.most_hires)
@@ -135,8 +140,15 @@ def _follow_dynamics(form: Form, periods: _HiringPeriod) -> tuple[InBlock, InBlo
     return flat(jnp.concatenate([initial[None], later])), flat(net_hires)
 
 
-def _hiring_in_good_time(periods: _HiringPeriod) -> _HiringPeriod:
-    """Raises each period's least headcount to one from which hiring can still reach the next period's."""
+def _hiring_in_good_time(form: Form, periods: _HiringPeriod, drafted: InBlock) -> _HiringPeriod:
+    """Raises each period's least headcount to one from which hiring can still reach the next period's.
+
+    It counts on as many people moving in as the `drafted` headcounts would bring.
+    """
+    inflow = periods.inflow
+    if form.workforce.transfers is not None:
+        headcounts = table(form.columns.headcount, drafted)[:-1]
+        inflow += jax.vmap(form.workforce.transfers.moved_in)(periods.moving, headcounts)
 
     def look_back(needed_later: Array, period: _HiringPeriod) -> tuple[Array, Array]:
         least = larger(period.least, needed_later)
@@ -144,7 +156,7 @@ def _hiring_in_good_time(periods: _HiringPeriod) -> _HiringPeriod:
         return jnp.where(period.staying > 0, needed_before, 0), least
 
     nobody = jnp.zeros(periods.least.shape[1:], periods.least.dtype)
-    _, least = scan(look_back, nobody, periods, reverse=True)
+    _, least = scan(look_back, nobody, periods._replace(inflow=inflow), reverse=True)
     return periods._replace(least=least)
 
 
@@ -215,7 +227,7 @@ def round_plan(
     # Repair it: hire for the demand that it leaves short, as early as the limits on hiring require.
     extra_heads, extra_assign = _reinforcements(given, draft)
     needed = table(heads, jnp.where(extra_heads > 0, headcount + extra_heads, 0))[1:]
-    periods = _hiring_in_good_time(periods._replace(least=larger(needed, periods.least)))
+    periods = _hiring_in_good_time(form, periods._replace(least=larger(needed, periods.least)), headcount)
     headcount, net_hires = _follow_dynamics(form, periods)
     hires = larger(net_hires, 0)[: columns.hire.size]
     dismissals = larger(-net_hires, 0)[: columns.dismiss.size]
