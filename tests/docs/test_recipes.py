@@ -25,6 +25,9 @@ DOES = {
     "onboarding": lambda path, _: path.hire[:3, 0].tolist() == [2, 2, 2],
     "freeze": lambda path, _: path.hire[:4, 0].tolist() == [0, 0, 0, 6],
     "decision made": lambda path, _: path.hire[0, 0] == 3,
+    "experience": lambda path, _: (
+        path.headcount[4, 0] - path.headcount[3, 0] == pytest.approx(0.4 * path.headcount[3, 1]) != 0
+    ),
     "two sites": lambda path, _: path.train[:3, 0].tolist() == [0, 2, 2],
     "closing headcount": lambda path, _: path.headcount[-1, 0] == 13,
     "textbook": lambda _, cost: cost - 9000 == pytest.approx(3300),
