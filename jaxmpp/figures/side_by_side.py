@@ -8,6 +8,7 @@ import numpy as np
 from jaxmpp.figures import variant, wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.grid import Grid, Row, RowKind
+from jaxmpp.figures.parts import in_table
 from jaxmpp.figures.wording import ROUNDING, KeyPoint
 from jaxmpp.grammar import counted
 from jaxmpp.results.comparison import Comparison
@@ -79,7 +80,7 @@ class SideBySide:
         by_kind = sorted(self._rows(variant.costs, "money", absent=0), key=lambda row: order.index(row.label))
         if any(map(variant.run_on, self.digests.values())):
             by_kind += self._rows(variant.cost_of_table, "money", is_sum=True)
-            by_kind += self._rows(variant.cost_of_running_on, "money")
+            by_kind += self._rows(variant.cost_of_run_on, "money")
         return [
             *by_kind,
             *self._rows(self._totals, "money", is_sum=True),
@@ -152,14 +153,15 @@ class SideBySide:
         is_compared = digest is not self.base and digest.has_plan and self.base.has_plan
         if not (is_compared and variant.run_on(digest) and self._is_like_for_like(digest)):
             return ""
-        difference = variant.cost_in_table(digest) - variant.cost_in_table(self.base)
-        if abs(difference) <= ROUNDING * variant.cost_in_table(self.base):
+        base_cost = in_table(self.base).mean_cost
+        difference = in_table(digest).mean_cost - base_cost
+        if abs(difference) <= ROUNDING * base_cost:
             stands = "the same"
         else:
             stands = (
                 f"{wording.money(digest.problem, abs(difference))} {'more' if difference > 0 else 'less'}"
             )
-        last = wording.period(digest.problem, len(variant.table_labels(digest)) - 1)
+        last = wording.period(digest.problem, digest.table_periods - 1)
         return f"Up to {last} alone it costs {stands}{' on average' if digest.many else ''}."
 
     def _differs_in_assignment(self, digest: Digest) -> bool:

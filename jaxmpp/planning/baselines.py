@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from jaxmpp.model import Plan, Problem, rules, simulate
+from jaxmpp.model import Layout, Plan, Problem, rules, simulate
 from jaxmpp.model.arrays import finite_or_zero
 from jaxmpp.model.courses import allowed_starts, class_limits, surviving
 from jaxmpp.model.derived import with_free_shortage
 from jaxmpp.model.keys import FIXED, MAX_NUMBER
 from jaxmpp.model.program import Program, build_program, shortfall_program
+from jaxmpp.model.transfers import by_type, expected_movers
 from jaxmpp.model.variation import averaged, one_scenario
 from jaxmpp.model.verify import staffing_faults
 from jaxmpp.planning.diagnosis import shortfall_of
@@ -39,13 +40,32 @@ def _graduating_share(problem: Problem) -> Float[np.ndarray, " course"]:
 
 
 def _losses(problem: Problem) -> Float[np.ndarray, "period worker"]:
-    """Returns the people that each type loses in each period, if it stays at its initial headcount."""
+    """Returns the people that each type loses in each period, less any who move in, at initial headcounts."""
     losses = np.zeros(problem.wage.shape)
     if problem.attrition is not None:
         losses = losses + problem.attrition * problem.initial
     if problem.leavers is not None:
         losses = losses + problem.leavers
+    if problem.moves_to is not None:
+        moved = by_type(problem.layout, expected_movers(problem.layout, problem.initial, problem.moves_to))
+        losses = losses + moved.moved_out - moved.moved_in
     return losses
+
+
+def _passed_back(
+    layout: Layout, vacancies: Float[np.ndarray, " worker"], has_intake: Bool[np.ndarray, " worker"]
+) -> Float[np.ndarray, " worker"]:
+    """Hands a type's surplus, or vacancies that only moves can fill, to a type whose people move to it.
+
+    The intake then keeps up the number of both together, though moves may change the mix.
+    """
+    vacancies = np.array(vacancies)
+    for _ in layout.transfers:  # once for each link that a chain of moves can have
+        for origin, destination in layout.transfers:
+            if vacancies[destination] < 0 or not has_intake[destination]:
+                vacancies[origin] += vacancies[destination]
+                vacancies[destination] = 0
+    return vacancies
 
 
 def _tightest(limit: Float[np.ndarray, "*scenario period entity"]) -> Float[np.ndarray, "period entity"]:
@@ -91,10 +111,12 @@ def replacing_leavers(problem: Problem) -> Plan:
     train = np.array(fixed.train)
     max_hire = np.where(np.isfinite(problem.fixed_hire), 0, max_hire)
     max_start = np.where(np.isfinite(problem.fixed_start), 0, max_start)
+    has_intake = max_hire.any(0) | (max_start.any(0) @ layout.course_destination > 0)
     # The people that each type lacks. It starts below zero by the graduates who are on their way.
     vacancies = -(mean.in_progress @ layout.stage_course * graduating) @ layout.course_destination
     for period in range(mean.periods - 1):
         vacancies = vacancies + losses[period] - hire[period] + train[period] @ net_loss
+        vacancies = _passed_back(layout, vacancies, has_intake)
         for course in quickest_first:
             destination = layout.destinations[course]
             ends_in_time = period + layout.durations[course] + 1 < mean.periods

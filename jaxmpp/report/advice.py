@@ -107,12 +107,10 @@ def _counted_steps(digest: Digest, periods: list[int]) -> Points:
 def next_steps(digest: Digest) -> list[Points]:
     """Describes the first decisions that hold in every scenario, and counts the rest of those."""
     problem = digest.problem
-    # Past the table's end demand is only assumed, so nothing that is decided there is a step to take.
-    settled = min(digest.settled, digest.solution.problem.periods - digest.solution.problem.run_on)
-    active = [period for period in settled_active_periods(digest) if period < settled]
+    active = settled_active_periods(digest)
     steps = []
 
-    first_active = active[0] if active else settled
+    first_active = active[0] if active else digest.settled
     if first_active > 0:
         steps.append(_no_steps(problem, 0, first_active - 1))
 
@@ -122,8 +120,8 @@ def next_steps(digest: Digest) -> list[Points]:
         steps.append(_counted_steps(digest, unlisted))
 
     # Doing nothing in its last committed periods is part of what a hedge decides.
-    if digest.hedge and active and active[-1] + 1 < settled:
-        steps.append(_no_steps(problem, active[-1] + 1, settled - 1))
+    if digest.hedge and active and active[-1] + 1 < digest.settled:
+        steps.append(_no_steps(problem, active[-1] + 1, digest.settled - 1))
     return steps
 
 

@@ -13,7 +13,11 @@ _FIXED_BY = {CAPS[kind]: key for kind, key in FIXED.items()}
 def _is_hiring_freeze(problem: Problem, worker: int) -> bool:
     """Tells whether a ban on hires is a freeze: a hire has a cost, and the type has no other way in."""
     layout = problem.layout
-    has_other_way_in = worker in (*layout.destinations, *layout.failures)
+    has_other_way_in = worker in (
+        *layout.destinations,
+        *layout.failures,
+        *(new for _, new in layout.transfers),
+    )
     return bool(np.any(problem.hire_cost[..., worker])) and not has_other_way_in
 
 

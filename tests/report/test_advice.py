@@ -95,7 +95,7 @@ def test_a_comparison_sets_the_run_on_apart():
     variants = SideBySide(jaxmpp.compare({"base": base, "dear": base.replace(wage=11)}))
     rows = {row.label: row.values for row in variants.grid().rows}
     assert rows["Wages"] == [190, 209] and rows["In the table's periods"] == [214, 233]
-    assert rows["Running on after them"] == [140, 154] and rows["Total cost"] == [354, 387]
+    assert rows["In the run-on"] == [140, 154] and rows["Total cost"] == [354, 387]
     assert variants.verdicts()[1].detail == "Up to period 3 alone it costs 19 more."
 
     unlike = SideBySide(jaxmpp.compare({"base": base, "ends": centre(demand=[4, 4, 4, 7])}))
@@ -114,6 +114,26 @@ def test_simple_policies_keep_fixed_decisions():
     assert deciding_nothing(problem).hire[:, 0].tolist() == [3, 0, 0, 0, 0, 0, 0]
     against = savings(Digest(jaxmpp.solve(problem.replace(initial=6)))).against
     assert [policy.obstacle for policy in against] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("share", "senior_keys", "hires"),
+    [
+        (0.2, {}, [2, 0]),  # moves make up the seniors' losses
+        (0.1, {}, [1, 1]),  # they make up half
+        (0.1, {"max_hire": 0}, [2, 0]),  # the rest can come only as juniors
+        (0.5, {}, [2, 0]),  # more move than leave, which must not swell the team
+    ],
+)
+def test_replacing_leavers_allows_for_moves(share, senior_keys, hires):
+    workers = {
+        "junior": {"tasks": ["calls"], "initial": 10, "wage": 1, "moves_to": {"senior": share}},
+        "senior": {"tasks": ["calls"], "initial": 20, "wage": 2, "leavers": 2} | senior_keys,
+    }
+    problem = jaxmpp.Problem(tasks={"calls": {"demand": [30] * 5}}, workers=workers)
+    assert replacing_leavers(problem).hire.tolist() == [hires] * 4
+    replacing = savings(Digest(jaxmpp.solve(problem))).against[1]
+    assert replacing.obstacle is None and replacing.unmet == pytest.approx(0)
 
 
 def test_a_limit_that_fixed_decisions_override_is_no_choice():

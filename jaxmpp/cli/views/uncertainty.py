@@ -4,9 +4,10 @@ import numpy as np
 
 from jaxmpp import grammar
 from jaxmpp.cli import terminal
-from jaxmpp.cli.views import common, ensemble, plan, schedule
+from jaxmpp.cli.views import common, ensemble, plan, schedule, staffing
 from jaxmpp.figures import foresight, wording
 from jaxmpp.figures.digest import Digest
+from jaxmpp.figures.parts import in_table
 from jaxmpp.results.outcomes import Backtest, Evaluation, Hedge
 from jaxmpp.results.solution import fully_covered
 
@@ -20,7 +21,8 @@ _POLICIES = {
 
 def _show_cover(digest: Digest, full: bool) -> None:
     """Prints how well each task is covered over the scenarios, and what else to watch for."""
-    problem = digest.solution.problem
+    digest = in_table(digest)
+    problem = digest.problem
     shortage = digest.mean.shortage
     worst_coverage = digest.coverage.min(0)
     is_ever_short = worst_coverage < 1 - wording.ROUNDING
@@ -44,6 +46,12 @@ def _show_cover(digest: Digest, full: bool) -> None:
         terminal.table(["Mean shortage in period", *problem.period_labels], rows)
 
 
+def _show_cost_spread(digest: Digest) -> None:
+    common.cost_spread(digest.costs, digest.weights if digest.hedge else None)
+    if digest.problem.run_on:
+        terminal.say("These costs include the run-on.", "dim")
+
+
 def _policy_rows(costs: dict[str, float]) -> list[list[str]]:
     """Makes a row for each policy: its name, its cost, and by how much that differs from hedging's."""
     hedged_cost = costs["hedge"]
@@ -59,7 +67,7 @@ def _show_committed(hedge: Hedge, full: bool) -> None:
     """Prints the decisions that all scenarios share."""
     problem = hedge.scenarios.problem
     if hedge.commit:
-        periods = wording.periods(problem, 0, hedge.commit - 1)
+        periods = wording.periods(problem, 0, min(hedge.commit, problem.periods - problem.run_on) - 1)
         terminal.heading(f"Decisions for {periods}, the same in every scenario")
         schedule.show(hedge.scenarios, full, committed=hedge.commit)
 
@@ -91,7 +99,8 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
         return
 
     _show_committed(hedge, full)
-    common.cost_spread(hedge.scenarios.cost, hedge.weights)
+    staffing.show_run_on(digest, full)
+    _show_cost_spread(digest)
     terminal.say(foresight.what_costs_assume(problem, hedge.scenarios.relaxed, hedge.commit))
     if hedge.cvar:
         terminal.say(foresight.CVAR_IS_NOT_RISK)
@@ -116,7 +125,7 @@ def show_evaluation(evaluation: Evaluation, full: bool) -> None:
     digest = Digest(evaluation)
     common.title(evaluation.scenarios.problem, evaluation.scenarios.relaxed)
     if digest.has_plan:
-        common.cost_spread(digest.costs)
+        _show_cost_spread(digest)
         _show_cover(digest, full)
     ensemble.outcome(digest.tally, full)
     terminal.say(
