@@ -27,7 +27,8 @@ class Breach(NamedTuple):
 
 
 def _breach(problem: Problem, key: str | None, axis: str, excess: np.ndarray, applies: np.ndarray) -> Breach:
-    excess = excess.reshape(-1, *excess.shape[-2:])
+    if excess.ndim == 2:
+        excess = excess[None]
     return Breach(key, axis, excess, applies & (excess > tolerance(units(problem, axis))))
 
 

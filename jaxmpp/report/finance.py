@@ -89,10 +89,7 @@ def what_it_saves(digest: Digest) -> list[Block]:
         [other.policy, other.remark, wording.number(other.cost), wording.number(other.saving)]
         for other in compared.against
     ]
-    explanation = compared.explanation
-    if digest.problem.run_on:
-        explanation += " All these costs include the run-on."
-    return [Table(head, rows, text_columns=2), Paragraph(explanation, "aside")]
+    return [Table(head, rows, text_columns=2), Paragraph(compared.explanation, "aside")]
 
 
 def by_period(digest: Digest) -> list[Block]:

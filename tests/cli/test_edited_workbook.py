@@ -298,3 +298,14 @@ def test_an_edit_may_undo_a_fixed_decision_or_lie_in_the_run_on(book, check, cli
     assert done.status == 1 and "It breaks 1 limit." in done.out and "costs $67 " in done.out
     assert "differ from those already decided (fixed_hire) in 2027-02, by 1." in done.out
     assert "Up to 2027-04 180 230 +50 Run-on, 2 periods 80 97 +17" in done.out
+
+
+def test_numbered_periods_without_courses_and_with_fractions(cli, check):
+    Path("desk.toml").write_text(DESK.partition("[training")[0])
+    write_demand([2, 2.5, 3], labels=(1, 2, 3))
+    assert cli("solve desk.toml --method exact --relax --out desk.xlsx").status == 0
+    book = openpyxl.load_workbook("desk.xlsx")
+    sheet = book["decisions"]
+    assert [cell.value for cell in sheet[HIRE]] == ["Hire: clerk", 0.5, 0.5]
+    sheet["B7"], sheet["C7"], sheet["B8"] = 1, 2, 0.75  # 7.5, and 5 in wages
+    assert "The edited plan costs $12.5 " in check(book).out
