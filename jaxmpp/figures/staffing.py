@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.model import Problem, Trajectory, rules, simulate
-from jaxmpp.model.dynamics import Moves, State, step
+from jaxmpp.model.dynamics import Moves, State, step, transferred
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.units import output_units
 from jaxmpp.results.solution import Solution, fully_covered
@@ -34,19 +34,21 @@ class Flows(NamedTuple):
     departed: _ByWorker  # by attrition, or as known leavers
     dismissed: _ByWorker
     to_courses: _ByWorker
+    moved_out: _ByWorker  # by `moves_to`
     hired: _ByWorker
     from_courses: _ByWorker
+    moved_in: _ByWorker
     training_for: _ByWorker  # the trainees who are bound for the type
     in_training: _ByPeriod  # all trainees, also those who are bound for no type
     changing_type: _ByPeriod  # those who leave one type and are in post as another in the next period
 
     @property
     def leavers(self) -> _ByWorker:
-        return self.departed + self.dismissed + self.to_courses
+        return self.departed + self.dismissed + self.to_courses + self.moved_out
 
     @property
     def joiners(self) -> _ByWorker:
-        return self.hired + self.from_courses
+        return self.hired + self.from_courses + self.moved_in
 
     @property
     def all_leavers(self) -> _ByPeriod:
@@ -117,19 +119,22 @@ def _flows(problem: Problem, path: Trajectory) -> Flows:
     if problem.leavers is not None:
         departed += problem.leavers
 
-    # A course that takes no time is a transfer, and puts its starts in post at once.
+    # A course that takes no time puts its starts in post at once.
     starts_by_staff = path.train * layout.course_origin.any(-1)
-    transferred = _joining_from_courses(problem, np.zeros(path.stages.shape), starts_by_staff)
+    moves = transferred(problem, path)
+    retrained = _joining_from_courses(problem, np.zeros(path.stages.shape), starts_by_staff)
     return Flows(
         opening=path.headcount,
         departed=departed,
         dismissed=path.dismiss,
         to_courses=path.train @ layout.course_origin,
+        moved_out=moves.moved_out,
         hired=path.hire,
         from_courses=_joining_from_courses(problem, path.stages, path.train),
+        moved_in=moves.moved_in,
         training_for=path.trainees @ layout.course_destination,
         in_training=path.stages.sum(-1),
-        changing_type=transferred.sum(-1),
+        changing_type=(retrained + moves.moved_in).sum(-1),
     )
 
 

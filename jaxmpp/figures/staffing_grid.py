@@ -40,8 +40,13 @@ def _reasons(flows: Flows, worker: int) -> tuple[dict[str, np.ndarray], dict[str
         "left": flows.departed[:, worker],
         "dismissed": flows.dismissed[:, worker],
         "to a course": flows.to_courses[:, worker],
+        "moved to another type": flows.moved_out[:, worker],
     }
-    joiners = {"hired": flows.hired[:, worker], "from a course": flows.from_courses[:, worker]}
+    joiners = {
+        "hired": flows.hired[:, worker],
+        "from a course": flows.from_courses[:, worker],
+        "moved from another type": flows.moved_in[:, worker],
+    }
     return leavers, joiners
 
 

@@ -56,7 +56,7 @@ def _if_short(digest: Digest, period: int) -> KeyPoint:
         sentences.append(f"There is also a shortage in {grammar.counted(others, 'other task')}.")
 
     if digest.many:
-        sentences.append(f"It is short in {wording.share(work.chance_short[period])} of scenarios.")
+        sentences.append(f"The period is short in {wording.share(work.chance_short[period])} of scenarios.")
     elif problem.periods > 1:
         short_periods = np.count_nonzero(work.chance_short)
         verb = "is" if short_periods == 1 else "are"

@@ -13,10 +13,10 @@ from jaxmpp.planning.evaluation import evaluate
 from jaxmpp.results.outcomes import Evaluation
 from jaxmpp.solvers.options import Options
 
-# Once every decision is fixed, only the use of time is left. For up to this many scenarios, HiGHS settles
-# that before the engine has compiled. Untested: the exact number.
-_MOST_SCENARIOS_FOR_HIGHS = 100
-# The gap to which it does so. An edit often costs less than the default gap, which would drown it.
+# Once every decision is fixed, only the use of time is left. For up to this many scenarios, that is settled
+# by the method "exact". Untested: the exact number.
+_MOST_SCENARIOS_SOLVED_EXACTLY = 100
+# The gap to which it is settled. An edit often costs less than the default gap, which would drown it.
 _GAP_WITH_ALL_FIXED = 1e-5
 
 
@@ -30,7 +30,8 @@ class Trial(NamedTuple):
 
 def _options_for(problem: Problem, decided: int, options: Options) -> Options:
     only_time_is_left = decided == problem.periods - 1
-    if options.method == "jax" or not only_time_is_left or len(problem.demand) > _MOST_SCENARIOS_FOR_HIGHS:
+    is_large = len(problem.demand) > _MOST_SCENARIOS_SOLVED_EXACTLY
+    if options.method == "jax" or not only_time_is_left or is_large:
         return options
     method = "exact" if options.method == "auto" else options.method
     return replace(options, method=method, gap=min(options.gap, _GAP_WITH_ALL_FIXED))

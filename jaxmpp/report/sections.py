@@ -100,6 +100,8 @@ def _headcount(digest: Digest) -> list[Block]:
         notes.append("Trainees are shown with the type that they will join.")
     if problem.attrition is not None or loses_trainees(problem):
         notes.append("With attrition, headcount is an expected value and need not be whole.")
+    elif problem.moves_to is not None:
+        notes.append("With moves between types, headcount is an expected value and need not be whole.")
     charts = _gallery(digest, "headcount", "types")
     return [Paragraph(" ".join(notes)), *charts] if notes else charts
 

@@ -6,6 +6,7 @@ import pytest
 from report.shop import Page, hedged, shop, staffed
 
 import jaxmpp
+from jaxmpp.cli.views import schedule
 from jaxmpp.figures import staffing
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.staffing_grid import ALL_STAFF, staffing_grid
@@ -18,7 +19,7 @@ def rows_of(result, group=ALL_STAFF):
 
 
 def workshop(seed):
-    """Has two rates on a task, overtime, absence, trainees who work, transfers, stock and backlog."""
+    """Has two rates on a task, overtime, absence, trainees who work, moves, stock and backlog."""
     return jaxmpp.Problem(
         tasks={
             "make": {"shortage_cost": 9, "stock_cost": 0.1, "max_stock": 15, "initial_stock": 200},
@@ -30,7 +31,8 @@ def workshop(seed):
             | {"max_overtime": 0.1, "overtime_cost": 15, "leavers": [0, 1, 0, 0, 0, 0]},
             "master": {"tasks": {"make": 16, "mend": 3}, "initial": 3, "wage": 20, "max_hire": 0}
             | {"availability": [0.8, 0.8, 0, 0.9, 1, 1]},
-            "clerk": {"tasks": {"file": 100}, "initial": 4, "wage": 1, "max_dismiss": 1},
+            "clerk": {"tasks": {"file": 100}, "initial": 4, "wage": 1, "max_dismiss": 1}
+            | {"moves_to": {"hand": 0.1, "master": 0.05}},
         },
         training={
             "school": {"to": "hand", "duration": 2, "attrition": 0.1, "output": {"make": 4}, "max_start": 2},
@@ -89,6 +91,21 @@ def test_people_are_counted_at_the_output_of_those_on_the_task():
         "The worst period is period 1, which is 2 people short",
         "In that period, 40% of the demand for calls (60 hours) is bought in or uncovered. "
         "In all, 1 of the 2 periods is short.",
+    )
+
+
+def test_people_who_move_are_leavers_and_joiners_of_their_types_only(capsys):
+    fixed = {"tasks": ["desk"], "wage": 1, "max_hire": 0, "max_dismiss": 0}
+    new = fixed | {"initial": 100, "attrition": 0.1, "moves_to": {"old": 0.2}}
+    problem = jaxmpp.Problem(tasks=["desk"], workers={"new": new, "old": fixed}, demand=[[1]] * 3)
+    solution = jaxmpp.solve(problem, method="exact")
+    assert rows_of(solution, "Type: new")["Leavers"] == pytest.approx([30, 21, 14.7])
+    assert rows_of(solution, "Type: old")["Joiners"] == pytest.approx([20, 14, 9.8])
+    assert rows_of(solution)["Leavers"] == pytest.approx([10, 7, 4.9])
+    assert rows_of(solution)["Joiners"] == pytest.approx([0, 0, 0])
+    schedule._show_totals(problem, jaxmpp.simulate(problem, solution.plan[0]), problem.periods)
+    assert "moved out moved in new 100 100 49 0 0 34 0 old 0 34 34 0 0 0 34" in " ".join(
+        capsys.readouterr().out.split()
     )
 
 

@@ -71,7 +71,7 @@ def _show_stated_cost(plan: EditedPlan, written: Digest | None, problem: Problem
         return
     sentence = f"The workbook itself gives a cost of {wording.money(problem, stated)}."
     if written:
-        sentence += " Since then the problem or the demand has changed, or time has been put to better use."
+        sentence += " Either the problem has changed since, or the rest of the plan came out differently."
     terminal.say(sentence, "dim")
 
 

@@ -14,6 +14,7 @@ from jaxmpp.figures.decisions import ALREADY_MADE, MARK, MARK_MEANING, already_m
 from jaxmpp.figures.wording import NEGLIGIBLE
 from jaxmpp.model import Problem, Trajectory, simulate
 from jaxmpp.model.courses import surviving
+from jaxmpp.model.dynamics import transferred
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
 from jaxmpp.model.variation import one_scenario
 from jaxmpp.results.solution import Solution
@@ -158,6 +159,11 @@ def _show_totals(problem: Problem, trajectory: Trajectory, periods: int) -> None
     if starts.any():
         columns["trained from"] = starts @ problem.layout.course_origin
         columns["trained into"] = starts @ problem.layout.course_destination
+    if problem.moves_to is not None:
+        moves = transferred(one_scenario(problem, 0), trajectory)
+        moving_periods = len(headcount) - 1  # those who move in the last period arrive after the end
+        columns["moved out"] = moves.moved_out[:moving_periods].sum(0)
+        columns["moved in"] = moves.moved_in[:moving_periods].sum(0)
     cells = [terminal.figures(column.round(1)) for column in columns.values()]
     terminal.say()
     terminal.table(["People", *columns], zip(problem.workers, *cells, strict=True))
