@@ -105,8 +105,10 @@ def _lifted(problem: Problem, limit: Limit) -> Problem:
     entity = problem.layout.names(KEYS[key].axis).index(name)
     if key == "initial":
         values[..., entity] = values[entity] + 1
+    elif period is not None:
+        values[period, entity] = np.inf
     else:
-        values[..., slice(None) if period is None else period, entity] = KEYS[key].unlimited or 0
+        values[..., entity] = KEYS[key].unlimited or 0
     return eqx.tree_at(lambda problem: getattr(problem, key), problem, values)
 
 
