@@ -46,7 +46,5 @@ def what_the_run_on_holds(digest: Digest) -> str:
         worst = worst_period(later)
         people = wording.people(wording.roughly(later.staffing.work.short[worst].sum()))
         sentences.append(f"At worst it is {people} short, in {wording.period(problem, worst)}.")
-    sentences.append(
-        "It only keeps the plan from being run down at the table's end, and is not one to act on."
-    )
+    sentences.append("It is there so that the plan is not run down at the table's end; do not act on it.")
     return " ".join(sentences)

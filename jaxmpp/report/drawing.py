@@ -37,6 +37,7 @@ _GRID_LINE_WIDTH = 0.7
 _TICK_LENGTH = 2.5
 _BAND_OPACITY = 0.2
 _RUN_ON_OPACITY = 0.15
+_RUN_ON_LABEL_HEIGHT = 0.97  # as a share of the height of the axes
 _BAR_INSET = 0.1  # the gap on each side of a bar, as a share of its period's width
 _MOST_SEPARATE_BARS = 80  # more bars than this are drawn without gaps
 
@@ -203,12 +204,12 @@ def _style_axes(axes: Axes, bottom: float, top: float) -> None:
 def _shade_run_on(axes: Axes, first: int, periods: int) -> None:
     """Sets apart the periods from `first` on."""
     axes.axvspan(first - 0.5, periods - 0.5, color=MUTED, alpha=_RUN_ON_OPACITY, linewidth=0, zorder=3)
-    above_the_axes = axes.get_xaxis_transform()
+    periods_by_height = axes.get_xaxis_transform()
     axes.text(
         periods - 0.5,
-        1,
+        _RUN_ON_LABEL_HEIGHT,
         "run-on ",
-        transform=above_the_axes,
+        transform=periods_by_height,
         ha="right",
         va="top",
         fontsize=_NOTE_FONT_SIZE,

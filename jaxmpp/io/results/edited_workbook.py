@@ -147,6 +147,10 @@ def _read_without_record(cells: Cells, problem: Problem) -> tuple[SheetDecisions
 
 def _read(path: Path, problem: Problem) -> tuple[SheetDecisions, Written]:
     sheets = _sheets(path, _SHEETS_WITH_A_RECORD)
+    if any(cells.hides_errors for cells in sheets.values()):
+        notice(
+            "in this kind of file, an error such as #REF! may read as a blank; save it as .xlsx to be sure."
+        )
     if RECORD_SHEET in sheets:
         return _read_with_record(sheets, problem)
     if DECISIONS_SHEET in sheets:

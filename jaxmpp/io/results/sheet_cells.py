@@ -28,11 +28,13 @@ class Cells:
 
     Attributes:
         name: The sheet's name.
+        hides_errors: Whether the kind of file makes a cell with an error read as blank.
         rows: Its rows, which are all equally long.
     """
 
     def __init__(self, sheet: Sheet, uncalculated: set[tuple[int, int]]) -> None:
         self.name = sheet.name
+        self.hides_errors = sheet.hides_errors
         batches = sheet.body(-1) if sheet.head else ()
         self.rows = [list(row) for batch in batches for row in zip(*batch.columns, strict=True)]
         self._flaws = sheet.flaws
