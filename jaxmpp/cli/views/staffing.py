@@ -13,7 +13,8 @@ _MOST_PERIODS = 54  # a year of weeks is printed whole
 # for each worker type, so that the two fit on one screen.
 _LINES_FOR_A_LONG_PLAN = 26
 _FEWEST_PERIODS = 3
-# With these, the seven columns fit beside a date in 80 characters.
+_COLUMNS = 7  # of figures; the two that several scenarios add would need a second table
+# With these, the columns fit beside a date in 80 characters.
 _SHORT_HEADINGS = {"Required people": "Required", "In training": "Training", "Over or under": "Over/under"}
 
 
@@ -41,7 +42,7 @@ def _periods_to_show(digest: Digest) -> range:
 
 def _show_periods_down(grid: Grid, periods: range) -> None:
     """Prints a line for each period, with the grid's main rows as columns."""
-    rows = [row for row in grid.rows if not row.is_part]
+    rows = [row for row in grid.rows if not row.is_part][:_COLUMNS]
     columns = [grid.cells(row) for row in rows]
     terminal.table(
         ["People in", *(_SHORT_HEADINGS.get(row.label, row.label) for row in rows)],
