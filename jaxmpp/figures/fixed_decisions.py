@@ -76,9 +76,10 @@ def _in_words(problem: Problem, cost: CostOfFixing) -> str:
         words = f"{wording.money(problem, -cost.found)} less than the {free_cost} of a plan that is free"
     else:
         words = "the same as a plan that is free"
+    words += " to decide otherwise"
     if len(problem.demand) > 1:
-        words = f"on average over {counted(cost.scenarios, 'scenario')}, {words}"
-    words += " to decide otherwise."
+        words += f", on average over {counted(cost.scenarios, 'scenario')}"
+    words += "."
     if cost.most - cost.least > negligible:
         least = wording.money(problem, cost.least, floor)
         most = wording.money(problem, cost.most, ceil)

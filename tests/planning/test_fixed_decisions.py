@@ -7,7 +7,9 @@ from random_problems import highs_optimum
 
 import jaxmpp
 from jaxmpp.cli import run
+from jaxmpp.model.program import build_program
 from jaxmpp.solvers import compiling
+from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
 
 pytestmark = pytest.mark.filterwarnings("ignore:The demand has one scenario")
 
@@ -106,6 +108,21 @@ def test_a_conflict_is_told_with_the_key_and_its_dates(problem, words):
     assert solution.status[0] == "infeasible"
     assert [part for part in words if part not in solution.diagnoses[0].reason] == [], solution.diagnoses[0]
     assert "Apr" not in str(solution.diagnoses[0].limits)
+
+
+def test_the_bound_allows_for_starts_that_a_fixed_one_forces_round_a_loop():
+    problem = jaxmpp.Problem(
+        tasks=["desk"],
+        workers={name: {"tasks": ["desk"], "initial": 1, "max_hire": 0} for name in ("north", "south")},
+        training={
+            "out": {"from": "north", "to": "south", "duration": 0, "fixed_start": {0: 50}},
+            "back": {"from": "south", "to": "north", "duration": 0},
+        },
+        demand=np.zeros((2, 1)),
+    )
+    program = build_program(problem)
+    most = implied_upper(problem, program, program.lower, program.upper)
+    assert program.columns["train"].table(most)[0, 1] >= 49
 
 
 def test_a_hedge_keeps_them_and_a_plan_that_does_not_cannot_be_scored():

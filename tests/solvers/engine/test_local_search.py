@@ -16,6 +16,7 @@ from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.engine import Engine
 from jaxmpp.solvers.engine.form.reduction import reduce_program
 from jaxmpp.solvers.engine.local_search import strategy
+from jaxmpp.solvers.engine.local_search.careers import follow_careers
 from jaxmpp.solvers.engine.local_search.costing import costed, replay
 from jaxmpp.solvers.engine.local_search.cutting_planes import benders_cut
 from jaxmpp.solvers.engine.local_search.job import build_job
@@ -65,14 +66,24 @@ def test_time_is_shared_as_highs_shares_it_and_each_cut_touches_the_cost():
     assert compared > 10
 
 
-def test_a_moves_effects_are_those_of_the_models_own_replay():
-    problem = draw(RECIPES["every key"], 3)
+@pytest.mark.parametrize("more_keys", [(), ("moves_to",)])
+def test_a_moves_effects_are_those_of_the_models_own_replay(more_keys):
+    recipe = RECIPES["every key"]
+    problem = draw(recipe._replace(keys=recipe.keys + more_keys), 3)
     random = np.random.default_rng(0)
     job = jax.tree.map(jax.numpy.asarray, job_of(problem))
     controls, decisions = job.decision_cost.shape
     drivers = len(job.driver) + 1
     slope = jax.numpy.asarray(random.normal(size=(drivers, 2, 1, problem.periods)))
-    landscape = Landscape(job.effects, slope, job.driver, job.group, room=job.wage.T, penalty=0)
+    landscape = Landscape(
+        job.effects,
+        slope,
+        job.driver,
+        job.group,
+        room=job.wage.T,
+        penalty=0,
+        careers=follow_careers(job.problem),
+    )
     plan = 0 * job.decision_cost
     before = shared_out(job, problem.demand[0], plan)[1]
     changed_by = jax.jit(lambda move: change_of(landscape, move, caps=1))

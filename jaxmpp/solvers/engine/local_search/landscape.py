@@ -35,12 +35,12 @@ class Landscape(NamedTuple):
     """The cost function that one round of annealing walks on."""
 
     effects: Effects
-    careers: Careers | None  # None if nobody moves to another type
     slope: Float[Array, "driver cut group period"]  # of the cuts
     driver: Int[Array, " worker+task"]  # these two are as in `SearchJob`
     group: Int[Array, " worker+task"]
     room: Float[Array, "worker period"]  # between a headcount's limits
     penalty: Float[Array, ""]  # for each person by whom a limit is passed
+    careers: Careers | None = None  # None if nobody moves to another type
 
 
 class _Rows(NamedTuple):
