@@ -56,6 +56,7 @@ nav:
       - Ask what if, and move on: how-to/what-if.md
       - Draw scenarios and backtest: how-to/scenarios.md
       - Plan under uncertainty: how-to/uncertainty.md
+      - Find the chance of being short: how-to/policies.md
       - Share a plan: how-to/reports.md
       - Use prices and gradients: how-to/gradients.md
       - Add your own terms: how-to/custom-terms.md
@@ -72,6 +73,7 @@ nav:
       - The solvers: method/solvers.md
       - The engine: method/engine.md
       - The local search: method/local-search.md
+      - Policies: method/policy.md
       - Batches and devices: method/batching.md
       - The paper's method: method/paper.md
       - Performance: method/performance.md

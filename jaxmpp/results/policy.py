@@ -76,7 +76,7 @@ def _checked(name: str, given: ArrayLike, shape: tuple[int, ...], meaning: str) 
 class Policy(eqx.Module):
     """A rule that says whom to hire, dismiss and train in each period, given only the past and the present.
 
-    Get one from `train_policy`, or from a file by `load_result`. `rehearse` finds what it costs. It is an
+    Get one from `train_policy`, or from a file by `load_policy`. `rehearse` finds what it costs. It is an
     Equinox module, and `save` writes it as JSON.
 
     Attributes:

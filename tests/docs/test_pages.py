@@ -78,6 +78,7 @@ def follow(page, folder, shell):
         "docs/getting-started/tutorial.md",
         "docs/getting-started/python.md",
         "docs/how-to/what-if.md",
+        "docs/how-to/policies.md",
     ],
 )
 def test_every_block_runs(page, checkout, shell):

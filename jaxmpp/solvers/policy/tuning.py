@@ -139,8 +139,9 @@ class TrainingTuning:
     # The width of the corners at limits, in steps of a decision, at first and once decisions are whole.
     first_width: float = 0.2
     last_width: float = 0.02
-    # From this share on, decisions are whole.
-    whole_from: float = 0.7
+    # From this share on, decisions are whole. By then the steps are small, which matters: where whole people
+    # meet a need exactly, the derivative is one-sided and drags decisions down. At 0.7 that cost up to 0.2%.
+    whole_from: float = 0.85
     # From this share on, a limit that is not being broken keeps its price.
     ending_from: float = 0.9
     # The smallest class worth running is tried for each of these costs, in wages, of having a person a period
