@@ -1,7 +1,7 @@
 """A trained policy against planning again each period: its cost, its speed, and a rehearsal's memory.
 
 python bench/policies.py cost [--trades NAME...] [--futures 200] [--hedges 260] [--commit 1]
-python bench/policies.py speed [--futures 1000] [--timed 100]
+python bench/policies.py speed [--futures 1000] [--timed 40] [--time-limit 5]
 python bench/policies.py memory [--futures 10000 100000 1000000] [--trade NAME]
 """
 
@@ -154,24 +154,30 @@ def cost(arguments: argparse.Namespace) -> None:
     )
 
 
-def policy_seconds(futures: int, seed: int) -> list[tuple[float, float]]:
-    """The seconds of training and of rehearsing, first cold and then warm."""
+class PolicyRun(NamedTuple):
+    training: float  # in seconds
+    rehearsing: float
+    cost: np.ndarray  # of each future
+
+
+def policy_runs(futures: int, seed: int, time_limit: float) -> dict[str, PolicyRun]:
+    """Trains and rehearses three times in one process, of which only the first compiles."""
     trade = trade_of(WEEKLY_YEAR)
     seen = seen_problem(trade, seed)
     unseen = unseen_problem(trade, seed, futures)
 
-    def run() -> tuple[float, float]:
-        training, policy = timed(partial(jaxmpp.train_policy, seen, seed=seed))
-        rehearsing, _ = timed(partial(jaxmpp.rehearse, unseen, policy, futures=futures, seed=seed))
-        return training, rehearsing
+    def run(time_limit: float | None = None) -> PolicyRun:
+        training, policy = timed(partial(jaxmpp.train_policy, seen, seed=seed, time_limit=time_limit))
+        rehearsing, lived = timed(partial(jaxmpp.rehearse, unseen, policy, futures=futures, seed=seed))
+        return PolicyRun(training, rehearsing, lived.cost)
 
-    return [run(), run()]
+    return {"cold": run(), "warm": run(), f"warm, with time_limit={time_limit:g}": run(time_limit)}
 
 
-def seconds_of_each_solve(futures: int, seed: int) -> float:
-    """The mean seconds of a warm solve, while planning again lives through some futures."""
+def seconds_of_each_solve(futures: int, seed: int, keeps_basis: bool) -> float:
+    """The mean seconds of a solve, while planning again lives through some futures."""
     trade = trade_of(WEEKLY_YEAR)
-    rival = Replanning(trade)
+    rival = Replanning(trade, keeps_basis)
     rival.lived(unseen_problem(trade, seed, futures), futures, seed)
     return rival.warm_seconds / rival.warm_solves
 
@@ -181,30 +187,30 @@ def speed(arguments: argparse.Namespace) -> None:
         os.environ.pop(cache, None)
     futures = arguments.futures
     each_core = max(min(arguments.timed, futures) // cores(), 2)
-    calls = [(each_core, arguments.seed + core) for core in range(cores())]
-    each_solve = np.mean(in_fresh_processes(seconds_of_each_solve, calls))
     solves = futures * (RECIPES[WEEKLY_YEAR].periods - 1)
-    loop = each_solve * solves / cores()
+    loops = {}
+    for start, keeps_basis in (("from scratch", False), ("from the last basis", True)):
+        calls = [(each_core, arguments.seed + core, keeps_basis) for core in range(cores())]
+        loops[start] = np.mean(in_fresh_processes(seconds_of_each_solve, calls)) * solves / cores()
 
-    timed_futures = each_core * cores()
-    scaled = f", scaled from {timed_futures:,} futures" if timed_futures != futures else ""
-    rows = [[f"Planning again, by HiGHS{scaled}", "", "", f"{loop:.1f} s", ""]]
-    runs = fresh(policy_seconds, futures, arguments.seed)
-    for start, (training, rehearsing) in zip(("cold", "warm"), runs, strict=True):
-        total = training + rehearsing
-        times = [f"{seconds:.1f} s" for seconds in (training, rehearsing, total)]
-        rows.append([f"Trained policy, {start}", *times, f"{loop / total:.1f}x"])
+    runs = fresh(policy_runs, futures, arguments.seed, arguments.time_limit)
+    rows = []
+    for name, run in runs.items():
+        total = run.training + run.rehearsing
+        times = [f"{seconds:.1f} s" for seconds in (run.training, run.rehearsing)]
+        speed_ups = [f"{loop / total:.1f}x" for loop in loops.values()]
+        rows.append([name, *times, *speed_ups, over_policy(run.cost, runs["warm"].cost)])
     print(f"**{futures:,} futures of the {described(WEEKLY_YEAR)}**\n")
-    print_table(["Way of planning", "Training", "Rehearsing", "In all", "Sooner than HiGHS"], rows)
+    rivals = [f"Sooner than HiGHS {start} ({loop:.0f} s)" for start, loop in loops.items()]
+    print_table(["Policy", "Training", "Rehearsing", *rivals, "Cost over the full training"], rows)
     print(
-        "- Cold is the first call in a fresh process without a cache, and includes compiling. Warm is the "
-        "second.\n"
-        f"- HiGHS has {solves:,} relaxations to solve, each of the periods that remain, and took "
-        f"{1000 * each_solve:.2f} ms for each. It runs in one process on each of the {cores()} cores, with "
+        "- Cold is the first call in a fresh process without a cache, and includes compiling.\n"
+        f"- HiGHS has {solves:,} relaxations to solve, each of the periods that remain. Its time is scaled "
+        f"from {each_core * cores():,} futures. It runs in one process on each of the {cores()} cores, with "
         "the work taken as perfectly shared.\n"
-        "- It keeps one model for each period, changes only bounds, and starts from the last basis. Only "
-        "those warm solves are timed: building the models, and living and checking the futures, are left "
-        "out. The policy's time includes all of its own."
+        "- It keeps one model for each period, and changes only bounds. Only its solves are timed: building "
+        "the models, and living and checking the futures, are left out. The policy's time includes all of "
+        "its own."
     )
 
 
@@ -255,7 +261,8 @@ def main() -> None:
     options.add_argument("--commit", type=int, default=1, help="the periods that each rolling hedge commits")
     options = command(speed)
     options.add_argument("--futures", type=int, default=1000)
-    options.add_argument("--timed", type=int, default=100, help="the futures on which HiGHS is timed")
+    options.add_argument("--timed", type=int, default=40, help="the futures on which HiGHS is timed")
+    options.add_argument("--time-limit", type=float, default=5, help="the seconds of the shortened training")
     options = command(memory)
     options.add_argument("--futures", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
     options.add_argument("--trade", choices=[MONTHLY_YEAR, WEEKLY_YEAR], default=MONTHLY_YEAR)

@@ -120,6 +120,9 @@ class _Remainder:
     def _fix(self, columns: np.ndarray, values: np.ndarray) -> None:
         self._highs.changeColsBounds(len(columns), columns, values, values)
 
+    def forget_basis(self) -> None:
+        self._highs.clearSolver()
+
     def first_decisions(
         self, headcount: np.ndarray, stages: np.ndarray, backlog: np.ndarray, forecast: np.ndarray
     ) -> np.ndarray:
@@ -139,12 +142,13 @@ class _Remainder:
 class Replanning(Rival):
     """Solves the relaxation of all the periods that remain, for the expected demand, by HiGHS.
 
-    Each period's model is built once and kept for all the futures, each of which starts from the basis of the
-    one before. `warm_seconds` leaves out the building and the first solve of each model.
+    Each period's model is built once and kept for all the futures. With `keeps_basis`, each future starts
+    from the basis of the one before. `warm_seconds` leaves out the building and each model's first solve.
     """
 
-    def __init__(self, trade: Trade) -> None:
+    def __init__(self, trade: Trade, keeps_basis: bool = True) -> None:
         super().__init__(trade)
+        self._keeps_basis = keeps_basis
         self.warm_seconds = 0.0
         self.warm_solves = 0
         self._remainder: _Remainder | None = None
@@ -155,6 +159,8 @@ class Replanning(Rival):
         is_warm = self._remainder is not None and self._remainder.period == period
         if not is_warm:
             self._remainder = _Remainder(self.trade.problem, period)
+        if not self._keeps_basis:
+            self._remainder.forget_basis()
         began = time.perf_counter()
         forecast = self.trade.expected_from(period, demand)
         decisions = self._remainder.first_decisions(headcount, stages, backlog, forecast)

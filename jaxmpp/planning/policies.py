@@ -28,7 +28,7 @@ from jaxmpp.solvers.policy.training import Progress, train
 
 # Without `risk`, the chance of breaking a limit is kept to this in each period.
 DEFAULT_RISK = 0.05
-# Training sees 64,000 futures. A smaller chance than this would be met in too few of them to be steered by.
+# Training sees 48,000 futures or more. A smaller chance than this would show in too few to be steered by.
 _LEAST_RISK = 0.001
 
 

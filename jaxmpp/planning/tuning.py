@@ -94,8 +94,8 @@ class KeepCloseTuning:
 class PolicyTuning:
     """What a policy is trained on and rehearsed on. The training itself is tuned in `solvers/policy`."""
 
-    # Training uses a sample of this many scenarios at most. It draws only four times as many futures, and the
-    # policy's file names each scenario.
+    # Training uses a sample of this many scenarios at most. It draws only a few times as many futures, and
+    # the policy's file names each scenario.
     most_scenarios: int = 16_384
     # In the relaxation that training starts from, one person's worth of demand that must be met costs this
     # many wages to leave short. It is the price at which a newsvendor is short 5% of the time.

@@ -91,6 +91,7 @@ class SteeringTuning:
     # The highest price, over the risk. It would keep a person for this many periods for the sake of one.
     most_price: float = 20.0
     # In each step, the logarithm of a price moves by this much for each share of the target that is missed.
+    # Untested: the value.
     rate: float = 0.02
     # The augmentation: the price that is paid is higher by this much, in its logarithm, for each share by
     # which the target has lately been missed. It damps the swings between prices and weights.
@@ -101,7 +102,8 @@ class SteeringTuning:
     most_miss: float = 4.0
     # Near the end, a price stops falling once its running miss is below this, where -1 means never broken.
     held_below: float = -0.9
-    # A price within this much of the highest, in its logarithm, counts as having reached it.
+    # A price within this much of the highest, in its logarithm, counts as having reached it. Untested: the
+    # value.
     near_cap: float = 0.5
     # The corner at a limit is rounded over this many people on each side. Untested: the value.
     corner: float = 0.25
@@ -118,6 +120,7 @@ class SteeringTuning:
 class TrainingTuning:
     """The schedule of training. A share is of all the steps."""
 
+    # Twice as many gained nothing on a small team, and half as many cost up to 0.1% on a contact centre.
     steps: int = 1500
     # Each step lives through enough futures for about this many numbers, within these limits. Below that, the
     # time goes into starting operations, so a small problem gets more futures almost free.
@@ -126,23 +129,27 @@ class TrainingTuning:
     most_futures: int = 128
     # The host draws futures, reports progress and looks at the clock after this many steps.
     steps_per_call: int = 25
-    # Adam's greatest step for the base, and for the other weights.
+    # Adam's greatest step for the base, and for the other weights. Half or twice these did about as well.
     base_rate: float = 0.03
     feedback_rate: float = 0.01
     # The weights from the hidden layer move by this share of that, since many add up in each output.
+    # Untested: the value.
     hidden_rate_share: float = 0.3
     # Adam's memory of squared gradients is shorter than usual, since the prices change their size.
+    # Untested: the value.
     second_moment: float = 0.99
     # Steps grow over this share, and then shrink along a cosine to `least_pace` of the greatest.
+    # Untested: the values.
     warm_up: float = 0.05
     least_pace: float = 0.02
     # The width of the corners at limits, in steps of a decision, at first and once decisions are whole.
+    # A first width of 0.05 did as well.
     first_width: float = 0.2
     last_width: float = 0.02
     # From this share on, decisions are whole. By then the steps are small, which matters: where whole people
     # meet a need exactly, the derivative is one-sided and drags decisions down. At 0.7 that cost up to 0.2%.
     whole_from: float = 0.85
-    # From this share on, a limit that is not being broken keeps its price.
+    # From this share on, a limit that is not being broken keeps its price. Untested: the value.
     ending_from: float = 0.9
     # The smallest class worth running is tried for each of these costs, in wages, of having a person a period
     # early. They give about the least class allowed, a middling one and a full one.
