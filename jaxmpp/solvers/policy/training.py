@@ -49,8 +49,9 @@ def _converted(tree: Tree, dtype: type) -> Tree:
     return jax.tree.map(convert, tree)
 
 
-def _rates(has_feedback: bool) -> Weights:
-    feedback_rate = TRAINING.feedback_rate if has_feedback else 0.0
+def _rates(rule: Rule, has_feedback: bool) -> Weights:
+    features = len(rule.weights.gain)
+    feedback_rate = TRAINING.feedback_rate / features**0.5 if has_feedback else 0.0
     rates = Weights(*[feedback_rate] * len(Weights._fields))
     return rates._replace(base=TRAINING.base_rate, from_hidden=TRAINING.hidden_rate_share * feedback_rate)
 
@@ -110,7 +111,7 @@ class _Trainer:
         affordable = 2 ** np.floor(np.log2(TRAINING.numbers_per_step / problem.size))
         self._futures = int(np.clip(affordable, TRAINING.least_futures, TRAINING.most_futures))
         nameless = anonymous(with_first_numbers(problem))
-        self.setting = Setting(nameless, rule, money_unit(problem), goal, _rates(has_feedback))
+        self.setting = Setting(nameless, rule, money_unit(problem), goal, _rates(rule, has_feedback))
 
     def _batches(self, call: int, shares_done: Float[np.ndarray, " step"]) -> Batch:
         """Draws the futures of one call, and gives each step the schedule for its share of the training."""

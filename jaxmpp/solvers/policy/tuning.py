@@ -129,9 +129,11 @@ class TrainingTuning:
     most_futures: int = 128
     # The host draws futures, reports progress and looks at the clock after this many steps.
     steps_per_call: int = 25
-    # Adam's greatest step for the base, and for the other weights. Half or twice these did about as well.
+    # Adam's greatest step for the base. Half or twice this did about as well.
     base_rate: float = 0.03
-    feedback_rate: float = 0.01
+    # The same for the other weights, over the root of the number of features, whose noise adds up. One rate
+    # for all cost up to 0.4% on a small team with a risk, or else 0.06% on a contact centre.
+    feedback_rate: float = 0.06
     # The weights from the hidden layer move by this share of that, since many add up in each output.
     # Untested: the value.
     hidden_rate_share: float = 0.3
