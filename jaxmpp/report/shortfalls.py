@@ -8,7 +8,7 @@ import numpy as np
 from jaxmpp import grammar
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
-from jaxmpp.figures.remedies import shortage_cost_may_help
+from jaxmpp.figures.remedies import open_to_choice, shortage_cost_may_help
 from jaxmpp.figures.wording import KeyPoint
 from jaxmpp.report import findings, panels
 from jaxmpp.report.blocks import Block, Charts, Paragraph, Points, Table, capped
@@ -25,12 +25,11 @@ def limits_in_conflict(digest: Digest) -> list[str]:
 
 
 def _remedies_if_infeasible(digest: Digest) -> Iterator[KeyPoint]:
-    limits = limits_in_conflict(digest)
-    if limits:
+    if limits := open_to_choice(digest, limits_in_conflict(digest)):
         yield KeyPoint("Ease the limits in conflict", wording.in_plain_words(grammar.listing(limits)))
     if digest.evaluation:
         yield KeyPoint("Plan again", "these fixed decisions break a limit of this problem")
-    elif digest.shortfalls or not limits:
+    elif digest.shortfalls or not limits_in_conflict(digest):
         yield KeyPoint("Lower the demand", "by the shortfall below" if digest.shortfalls else "")
     if shortage_cost_may_help(digest):
         yield KeyPoint("Allow contractors or uncovered demand", "give each unit that is not covered a cost")

@@ -99,7 +99,7 @@ def test_a_large_ensemble_is_sampled_for_ranges_only(monkeypatch):
 def test_an_impossible_problem_shows_where_it_falls_short():
     page = Page(staffed(shop([4]), [np.nan], diagnoses={0: diagnosis(3)}))
     assert "There is no plan. Demand cannot be met: repair is 3" in page.sections["What to do next"]
-    assert "Ease the limits in conflict the hiring limit of fitter" in page.text
+    assert "Ease the limits" not in page.text  # a fitter is reached only by training
     assert "max_hire of fitter" in page.sections["How this was solved"]
     assert page.rows[:3] == [["Period", "Task", "Short by"], ["Feb", "repair", "3"], ["For", "Assumed"]]
     assert len(page.charts) == 1

@@ -36,6 +36,7 @@ def _show_cover(digest: Digest, full: bool) -> None:
         "worst period": worst_periods,
         "mean shortage a period": terminal.figures(shortage.mean(0)),
     }
+    staffing.show_grid(digest, full)
     terminal.say()
     common.by_task(problem, ["Demand for", *columns], list(columns.values()), -digest.own_cover, full)
     common.watch(digest, full)
@@ -98,6 +99,7 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
         plan.no_plan(hedge.status, hedge.reason, solved_by)
         return
 
+    staffing.show_worst_period(in_table(digest))
     _show_committed(hedge, full)
     staffing.show_run_on(digest, full)
     _show_cost_spread(digest)
@@ -125,6 +127,7 @@ def show_evaluation(evaluation: Evaluation, full: bool) -> None:
     digest = Digest(evaluation)
     common.title(evaluation.scenarios.problem, evaluation.scenarios.relaxed)
     if digest.has_plan:
+        staffing.show_worst_period(in_table(digest))
         _show_cost_spread(digest)
         _show_cover(digest, full)
     ensemble.outcome(digest.tally, full)
