@@ -97,7 +97,7 @@ def check(
     stored = read_result(result_file, problem, what_if.variant)
     stored.relaxed |= relax
     if not demand:
-        _replay(stored, problem, result_file, outputs.full)
+        _replay(stored, problem, result_file, made_for, outputs.full)
         return
 
     from jaxmpp.results.outcomes import of_plan_for
@@ -124,7 +124,9 @@ def _refuse_scoring_flags(
         raise InputError(f"{flag_name(given[0])}: is for scoring on other demand; add --demand TABLE.")
 
 
-def _replay(stored: "Stored", problem: "Problem", result_file: Path, full: bool) -> None:
+def _replay(
+    stored: "Stored", problem: "Problem", result_file: Path, made_for: Path | None, full: bool
+) -> None:
     """Prints whether a result is what it says, and exits with status 1 if it is not or lacks a plan."""
     from jaxmpp.cli.views.audit import show
     from jaxmpp.io.results.audit import audit, with_scenarios_as_stored
@@ -135,6 +137,8 @@ def _replay(stored: "Stored", problem: "Problem", result_file: Path, full: bool)
     with timed(logger, f"Replayed the plans of {result_file}"):
         faults = list(audit(stored, problem))
     is_sound = show(stored, faults, full)
+    if faults and made_for is None:
+        terminal.say("If it was solved with --demand TABLE, add --made-for TABLE.", "dim")
     if not is_sound:
         raise typer.Exit(delivery.NO_PLAN)
 

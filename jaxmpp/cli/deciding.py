@@ -115,8 +115,8 @@ def policy(
         ),
     )
     sources = list(scenarios.sources)
-    if time_limit is not None:
-        sources.append(f"Training had a time limit of {time_limit:g} s; with more time it may do better.")
+    if appraisal.policy._training.was_cut_short:
+        sources.append(f"Training was cut short at {time_limit:g} s; with more time it may do better.")
     setting = Setting(sources=sources, forecast=scenarios.forecast)
     delivery.hand_over(
         appraisal.policy,

@@ -192,9 +192,9 @@ class _Policy:
         with naming(no_plan):
             taken = first_step(outlook, risk, keywords["seed"], keywords["time_limit"])
         if taken is None:
+            fix = "give a longer horizon" + (", or allow more time" if keywords["time_limit"] else "")
             raise InputError(
-                f"{no_plan}: no decisions were found that keep the limits after its earlier ones; give a "
-                "longer horizon, or allow more time."
+                f"{no_plan}: no decisions were found that keep the limits after its earlier ones; {fix}."
             )
         self._move_on(taken.decided, problem, now)
         self.carried = taken.carried
@@ -259,7 +259,9 @@ def _require_plan(solution: Solution, what: str, reason: str | None = None) -> N
         return
     if not reason:
         reasons = (diagnosis.reason for diagnosis in solution.diagnoses.values())
-        reason = next(reasons, "none was found; allow more time.")
+        ran_out_of_time = solution.stopped_by is not None and "time_limit" in solution.stopped_by
+        fix = "allow more time" if ran_out_of_time else "try the method exact"
+        reason = next(reasons, f"none was found; {fix}.")
     raise InputError(f"backtest: no plan for {what}: {reason}")
 
 

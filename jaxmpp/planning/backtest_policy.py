@@ -14,6 +14,7 @@ from jaxmpp.model.program import build_program
 from jaxmpp.planning.policies import train_policy
 from jaxmpp.results.policy import Policy
 from jaxmpp.solvers.highs import build_model
+from jaxmpp.solvers.highs.small_programs import run_on_own_thread
 from jaxmpp.solvers.highs.tuning import TUNING
 from jaxmpp.solvers.policy import world
 from jaxmpp.solvers.policy.exact import ExactSteps
@@ -83,7 +84,7 @@ def nearest_with_a_plan(problem: Problem, wanted: _Controls, time_limit: float |
         highs.addRow(people, people, 1, np.array([column]), np.ones(1))
         for sign in (-1.0, 1.0):
             highs.addCol(1, 0, np.inf, 1, np.array([row]), np.array([sign]))
-    highs.run()
+    run_on_own_thread(highs)
     if highs.getInfo().primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
         return None
     return abs(np.rint(highs.getSolution().col_value))[first]

@@ -19,6 +19,7 @@ from jaxmpp.solvers.options import is_count
 from jaxmpp.solvers.policy import limits, world
 from jaxmpp.solvers.policy.exact import ExactSteps
 from jaxmpp.solvers.policy.rule import Observation, Rule, position_of
+from jaxmpp.solvers.policy.tuning import TRAINING
 
 
 class Decisions(NamedTuple):
@@ -43,6 +44,11 @@ class Training(NamedTuple):
     started_by: str  # who solved the relaxation that training started from, "jax" or "highs"
     steps: int
     beyond_reach: tuple[int, ...]  # the periods in which even the highest price left the risk too high
+
+    @property
+    def was_cut_short(self) -> bool:
+        """Whether a time limit left fewer steps than usual."""
+        return self.steps < TRAINING.steps
 
     def differences(self, hashes: Mapping[str, str]) -> list[str]:
         """Names the parts in which another problem's `hashes_by_part` differ from its own."""

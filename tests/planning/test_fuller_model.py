@@ -235,18 +235,21 @@ def test_the_command_line_tells_and_checks_it(path, tmp_path, capsys):
 
 
 def test_a_class_is_told_as_a_planner_would(office):
-    from jaxmpp.figures.decisions import course_start
+    from jaxmpp.figures.decisions import described
 
-    assert course_start(office, 0, 0, 6.0) == (
+    assert described(office, 0, "train", 0, 6.0) == (
         "Start a class of 6 on intake",
         "4.8 are expected at full speed as clerk from 2027-04",
     )
-    assert course_start(office, 5, 0, 12.0)[0] == "Start 12 people in 2 classes on intake"
+    assert described(office, 5, "train", 0, 12.0)[0] == "Start 12 people in 2 classes on intake"
     assert (
-        course_start(office, 1, 1, 10.0)[1]
+        described(office, 1, "train", 1, 10.0)[1]
         == "7 are expected in post as senior from 2027-03, and those who fail as clerk"
     )
-    assert course_start(office, 1, 2, 1.0) == ("Recruit 1 person onto temps", "off the payroll from 2027-05")
+    assert described(office, 1, "train", 2, 1.0) == (
+        "Recruit 1 person onto temps",
+        "off the payroll from 2027-05",
+    )
 
 
 def test_an_average_of_classes_is_not_the_classes_of_an_average(solution):

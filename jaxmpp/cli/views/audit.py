@@ -16,7 +16,6 @@ def _show_faults(faults: list[Fault], full: bool) -> None:
     common.more(len(faults) - len(shown), "scenario")
     terminal.say()
     terminal.say("The result does not hold for this problem.", "bold red")
-    terminal.say("If it was solved with --demand TABLE, add --made-for TABLE.", "dim")
 
 
 def _show_valid(stored: Stored, plan_count: int) -> None:

@@ -1,5 +1,7 @@
 """Solves a small dense mixed-integer program, such as one period's use of time in whole people."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import highspy
 import numpy as np
 from jaxtyping import Bool, Float
@@ -17,6 +19,12 @@ _SETTINGS = {
     # On a program this small, this heuristic takes several times as long as all the rest.
     "mip_heuristic_run_feasibility_jump": False,
 }
+
+
+def run_on_own_thread(highs: highspy.Highs) -> None:
+    """Runs a model off the caller's thread, in which HiGHS would fix its thread count for good."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(highs.run).result()
 
 
 def whole_optimum(
@@ -41,7 +49,7 @@ def whole_optimum(
     row, column = np.nonzero(matrix)
     starts = np.searchsorted(row, np.arange(len(matrix)))
     highs.addRows(len(matrix), *row_range, len(row), starts, column, matrix[row, column])
-    highs.run()
+    run_on_own_thread(highs)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     x = np.maximum(highs.getSolution().col_value, 0)

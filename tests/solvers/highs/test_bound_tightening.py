@@ -35,6 +35,6 @@ def test_no_optimum_is_cut_off_however_low_the_guess(recipe, guess, monkeypatch)
 def test_a_starter_with_unlimited_hiring_is_proven_without_the_engine(tmp_path):
     table = Path(__file__).parents[3] / "examples" / "depot.xlsx"
     assert not run(["init", str(tmp_path / "depot"), "--demand", str(table), "--output-per-person", "140"])
-    solution = jaxmpp.solve(jaxmpp.load(tmp_path / "depot" / "problem.toml"))
+    solution = jaxmpp.solve(jaxmpp.load(tmp_path / "depot" / "problem.toml", changes={"run_on": 0}))
     assert (solution.status[0], solution.solved_by[0], solution.steps[0]) == ("optimal", "highs", 0)
     assert solution.cost[0] == pytest.approx(7_734_300, rel=1e-3)
