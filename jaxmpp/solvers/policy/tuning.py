@@ -145,9 +145,9 @@ class TrainingTuning:
     warm_up: float = 0.05
     least_pace: float = 0.02
     # The width of the corners at limits, in steps of a decision, at first and once decisions are whole.
-    # A first width of 0.05 did as well.
+    # In a narrower corner, a decision that has fallen to zero cannot come back: 0.02 cost up to 0.1% more.
     first_width: float = 0.2
-    last_width: float = 0.02
+    last_width: float = 0.1
     # From this share on, decisions are whole. By then the steps are small, which matters: where whole people
     # meet a need exactly, the derivative is one-sided and drags decisions down. At 0.7 that cost up to 0.2%.
     whole_from: float = 0.85
