@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import highspy
 import numpy as np
-from rivals import set_options
 from workforces import PERSISTENCE
 
 import jaxmpp
@@ -96,7 +95,6 @@ class _Remainder:
         program = build_program(problem)
         columns = {kind: block.indices for kind, block in program.columns.items()}
         self._highs = build_model(program, problem.demand[0], relax=True)
-        set_options(self._highs, threads=1)
 
         for key in ("at_least", "at_most", "budget"):
             for row in program.rows[key].indices[today:].ravel() if key in program.rows else ():

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,9 @@ def test_each_problem_is_solved_and_reported(name, checkout, shell):
     (scenario,) = result["scenarios"]
     assert 0 <= scenario["gap"] <= 0.01
     (total,) = (row[1] for row in page.rows if row[0] == "Total")
+    if name != "paper.toml":  # the others run on, and their table of costs leaves that out
+        assert f"{total}. The run-on adds" in page.text
+        total = re.search(r"run-on adds \S+, and [^\d]*([\d,]+\d)", page.text)[1]
     assert float(total.replace(",", "")) == pytest.approx(scenario["cost"], abs=0.5)
     assert result["periods"][0] in page.sections["What to do next"]
     if name == "paper.toml":

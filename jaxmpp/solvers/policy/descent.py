@@ -19,7 +19,7 @@ from jaxmpp.solvers.policy.limits import Controls, Softness, count_controls, str
 from jaxmpp.solvers.policy.luck import draw_for_training
 from jaxmpp.solvers.policy.rule import Rule, Weights
 from jaxmpp.solvers.policy.steering import Goal, Multipliers
-from jaxmpp.solvers.policy.tuning import TRAINING
+from jaxmpp.solvers.policy.tuning import STEERING, TRAINING
 from jaxmpp.solvers.policy.world import Ways, live
 
 ADAM = optax.scale_by_adam(b2=TRAINING.second_moment)
@@ -63,6 +63,20 @@ class Score(NamedTuple):
     chance_broken: Float[Values, "*step period limit"]
 
 
+def _off_the_corner(situation: work.Situation) -> work.Situation:
+    """Gives half the futures a sliver more of each type, and the others a sliver less.
+
+    Where whole people meet a need exactly, one more is worth nothing and one fewer costs a shortage. The
+    derivative would see only one side, and drag the decisions that way. With the slivers it is their mean.
+    """
+    headcount = situation.state.headcount
+    rows, workers = headcount.shape
+    sliver = STEERING.tolerance / (2 * workers)  # so that all of them together break no limit
+    signs = 1 - 2 * (jnp.arange(rows)[:, None] % 2)
+    nudged = headcount + jnp.where(headcount > sliver, sliver * signs, 0)
+    return situation._replace(state=situation.state._replace(headcount=nudged))
+
+
 def _lived_softly(setting: Setting, weights: Weights, batch: Batch) -> tuple[Array, Array]:
     """Lives a batch through. Returns each future's cost in wages, and its `steering.excesses`."""
     problem = setting.problem._with(batch.numbers)
@@ -75,7 +89,7 @@ def _lived_softly(setting: Setting, weights: Weights, batch: Batch) -> tuple[Arr
         return within_limits(moment, state, wanted, rule.least_class, softness)
 
     def share(moment: Problem, situation: work.Situation) -> work.Work:
-        question = work.posed(moment, situation, setting.money, rounds_need)
+        question = work.posed(moment, _off_the_corner(situation), setting.money, rounds_need)
         return work.work_done(moment, question, simplex.optimal_values(*question.programs), rounds_need)
 
     path = live(problem, batch.demand, rule, Ways(decide, share, draw_for_training), batch.luck).path

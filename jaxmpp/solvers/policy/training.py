@@ -121,7 +121,7 @@ class _Trainer:
         chosen = random.choice(len(self._probability), (steps, self._futures), p=self._probability)
         warming = np.minimum(shares_done / TRAINING.warm_up, 1)
         cooling = np.maximum((1 + np.cos(np.pi * shares_done)) / 2, TRAINING.least_pace)
-        narrowing = np.minimum(shares_done / TRAINING.whole_from, 1)
+        narrowing = np.minimum(shares_done / TRAINING.whole_from, 1) ** TRAINING.narrowing_power
         return Batch(
             demand=problem.demand[chosen],
             numbers={leaf: getattr(problem, leaf)[chosen] for leaf in varied(problem)},

@@ -113,7 +113,7 @@ class SteeringTuning:
     # When today's decisions are settled, a chance is fined above this share of the risk. Less would be noise.
     forgiven_share: float = 1.1
     # A limit is broken if it is passed by this many people's worth, which is above the errors of float32.
-    tolerance: float = 1e-3
+    tolerance: float = 0.01
 
 
 @dataclass(frozen=True)
@@ -145,11 +145,15 @@ class TrainingTuning:
     warm_up: float = 0.05
     least_pace: float = 0.02
     # The width of the corners at limits, in steps of a decision, at first and once decisions are whole.
-    # In a narrower corner, a decision that has fallen to zero cannot come back: 0.02 cost up to 0.1% more.
+    # Once they are whole, wide corners give derivatives for decisions that are never taken: a last width of
+    # 0.1 once cost 0.4% more.
     first_width: float = 0.2
-    last_width: float = 0.1
-    # From this share on, decisions are whole. By then the steps are small, which matters: where whole people
-    # meet a need exactly, the derivative is one-sided and drags decisions down. At 0.7 that cost up to 0.2%.
+    last_width: float = 0.05
+    # The corners narrow late, by this power of the share, since in a narrow one a decision that has fallen to
+    # zero cannot come back. Narrowing evenly, to 0.02, cost up to 0.1% more.
+    narrowing_power: float = 2.0
+    # From this share on, decisions are whole. By then the steps are small, so that the rough derivatives of
+    # rounding do little harm. At 0.7, small teams cost up to 0.2% more.
     whole_from: float = 0.85
     # From this share on, a limit that is not being broken keeps its price. Untested: the value.
     ending_from: float = 0.9
