@@ -81,6 +81,9 @@ RECIPES = {
     "fixed decisions in whole people": Recipe(
         5, ((0,), (1,), (0, 1)), ((0, 2, 0), (2, 0, 0), (None, 1, 1)), ("fixed", "shortage_cost")
     ),
+    "running on": Recipe(
+        4, ((0,), (0, 1)), ((None, 0, 1),), ("run_on", "fixed", "attrition", "shortage_cost")
+    ),
     "moves and carried work": Recipe(5, ((0,), (1,), (0, 1)), (), ("moves_to", "leavers", *CARRY_KEYS)),
     "fixed decisions and moves": Recipe(
         5,
@@ -223,6 +226,7 @@ def drawn_tables(recipe, seed, scenarios=6, most=None):
         training=training,
         demand=demand if random.random() < 0.5 else np.rint(demand),
         assignment=recipe.assignment,
+        run_on=2 if uses("run_on") else 0,
         rules=_rules(recipe, random, series) if uses("rules") else None,
         budget=unit * random.uniform(15, 40) if uses("budget") else None,
     )
