@@ -62,7 +62,7 @@ def test_the_rest_of_a_plan_is_valid_in_the_next_problem_at_the_same_cost(cli, r
         if highs_optimum(problem, problem.demand[0]) == np.inf:
             continue
         jaxmpp.save(old := jaxmpp.solve(problem), "old.json")
-        periods = 1 + seed % (problem.periods - 1)
+        periods = 1 + seed % (problem.periods - problem.run_on - 1)
         assert cli(f"advance drawn.toml old.json --periods {periods} --out next{seed}").status == 0
         new = jaxmpp.load(f"next{seed}/problem.toml")
         rest = jaxmpp.Plan(
