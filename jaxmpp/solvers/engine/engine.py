@@ -33,7 +33,7 @@ from jaxmpp.solvers.engine.form.lanes import Own, in_lanes, with_own
 from jaxmpp.solvers.engine.form.reduction import Reduction, reduce_program
 from jaxmpp.solvers.engine.form.rounding_cuts import CutPairs
 from jaxmpp.solvers.engine.form.scaled import Form, build_form, shortfall_form
-from jaxmpp.solvers.engine.local_search import strategy
+from jaxmpp.solvers.engine.local_search import scope
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, build_job
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES
 from jaxmpp.solvers.engine.proof.dual_bound import certify, lagrangian_terms
@@ -51,7 +51,7 @@ Watch = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
 def engine_form(problem: Problem, program: Program, relax: bool, reduction: Reduction) -> Form:
     """Builds the program's form, and marks it `relaxation_only` if the local search is to make the plans."""
     form = build_form(problem, program, relax, reduction)
-    return replace(form, relaxation_only=strategy.applies(problem, relax))
+    return replace(form, relaxation_only=scope.applies(problem, relax))
 
 
 def main_loop_job(form: Form, gap: Values, seed: int) -> Job:

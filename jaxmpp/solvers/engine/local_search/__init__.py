@@ -7,7 +7,8 @@ docs/method/local-search.md describes the method.
 
 The modules, from the outermost loop inward:
 
-    strategy        which problems the search takes, each cycle's schedule, and when to stop
+    scope           which problems the search takes
+    strategy        each cycle's schedule, and when to stop
     cycle           one cycle: rounds of exact costing, new cuts and annealing
     running_totals  the first whole plan, by sum-up rounding
     costing         a plan's exact cost, by the model's own rules
