@@ -5,10 +5,8 @@ from datetime import datetime, timedelta
 
 from jaxmpp.calendars.dates import date_ranges, moments
 from jaxmpp.calendars.placing import calendar_of
-from jaxmpp.calendars.steps import YEAR
+from jaxmpp.calendars.steps import YEAR, YEAR_OF_WEEKS
 
-# Periods of days or weeks are set against the same weekday of the year before.
-_YEAR_OF_WEEKS = timedelta(weeks=52)
 # A length divides a year if it does so to this share of a period.
 _LEFT_OVER = 0.01
 
@@ -18,7 +16,7 @@ def periods_in_a_year(labels: Sequence[str]) -> int | None:
     calendar = calendar_of(tuple(labels))
     if calendar is None or calendar.length is None or calendar.length > YEAR:
         return None
-    in_weeks = _YEAR_OF_WEEKS / calendar.length
+    in_weeks = YEAR_OF_WEEKS / calendar.length
     return round(in_weeks if abs(in_weeks - round(in_weeks)) < _LEFT_OVER else YEAR / calendar.length)
 
 

@@ -10,7 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from jaxmpp.calendars.dates import ORDERS, DateRange, Moment
-from jaxmpp.calendars.steps import AS_LISTED, LEAVE_OUT, Calendar, Labels, PeriodError, in_months, in_time
+from jaxmpp.calendars.steps import (
+    AS_LISTED,
+    LEAVE_OUT,
+    YEAR_OF_WEEKS,
+    Calendar,
+    Labels,
+    PeriodError,
+    in_months,
+    in_time,
+)
 from jaxmpp.errors import flag
 
 Reading = TypeVar("Reading", Moment, DateRange)
@@ -18,7 +27,6 @@ Reading = TypeVar("Reading", Moment, DateRange)
 _HOUR = timedelta(hours=1)
 _DAY = timedelta(days=1)
 _WEEK = timedelta(weeks=1)
-_YEAR_OF_WEEKS = timedelta(weeks=52)
 _WEEKEND = timedelta(days=3)  # from a Friday to the Monday
 _LONGEST_MONTH = timedelta(days=31)
 _SHORTEST_MONTHLY_STEP = timedelta(days=26)  # February, less a weekend by which a working day may move
@@ -132,7 +140,7 @@ def _season_of(step: timedelta) -> int | None:
     elif step < _WEEK:
         cycle = _WEEK
     else:
-        cycle = _YEAR_OF_WEEKS
+        cycle = YEAR_OF_WEEKS
     return None if cycle % step else cycle // step
 
 

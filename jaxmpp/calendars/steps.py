@@ -12,6 +12,8 @@ LEAVE_OUT = "correct it, leave it out with the table option skip (--skip; for a 
 AS_LISTED = f"set {flag('as_listed')} to take the periods as they stand"
 
 YEAR = timedelta(days=365.25)
+# Periods of days or weeks are set against the same weekday of the year before.
+YEAR_OF_WEEKS = timedelta(weeks=52)
 _SECONDS_IN = {"week": 604_800, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 
 

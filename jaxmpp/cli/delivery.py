@@ -68,18 +68,18 @@ def _show(result: Result | Comparison, full: bool) -> bool:
     if isinstance(result, jaxmpp.Comparison):
         comparison.show(result, full)
         return all(scenarios_of(variant).has_plan.all() for variant in result.variants.values())
-    if run_down := run_down_notice(Digest(result)):
+    digest = Digest(result)
+    if run_down := run_down_notice(digest):
         notice(run_down)
     if isinstance(result, jaxmpp.Hedge):
-        uncertainty.show_hedge(result, full)
+        uncertainty.show_hedge(result, digest, full)
         return bool(result.scenarios.has_plan.all())
     if isinstance(result, jaxmpp.Evaluation):
-        uncertainty.show_evaluation(result, full)
+        uncertainty.show_evaluation(digest, full)
         return bool(result.meets_demand.all())
     if len(result.cost) == 1:
-        plan.show(result, full)
+        plan.show(digest, full)
     else:
-        digest = Digest(result)
         ensemble.show(digest.tally, full, result.best_limit())
         common.revision(digest, full)
     return bool(result.has_plan.all())
@@ -122,7 +122,8 @@ def hand_over(
 def deliver(result: Result | Comparison, outputs: Outputs) -> None:
     """Saves the result, prints it, writes its report, and exits with status 1 if a plan is missing."""
     is_complete = hand_over(result, outputs, lambda: _show(result, outputs.full), result.write_report)
-    if not (is_complete or isinstance(result, jaxmpp.Comparison)):
+    if is_complete:
+        return
+    if not isinstance(result, jaxmpp.Comparison):
         _advise_on_searching(result)
-    if not is_complete:
-        raise typer.Exit(NO_PLAN)
+    raise typer.Exit(NO_PLAN)

@@ -41,7 +41,7 @@ def load(
         weighted: Whether the command uses a table's scenario weights. If not, they get a notice.
         relax: If false, a problem that asks for whole assignment of fractions of people is refused.
     """
-    from jaxmpp.figures.ending import run_on_account
+    from jaxmpp.figures.assumed_demand import run_on_account
     from jaxmpp.io.problem_file import read_problem
     from jaxmpp.model.derived import check_assignable
 

@@ -1,16 +1,13 @@
-"""What a reader is told about the end of the horizon: that it runs the plan down, or how it was run on."""
+"""Warns a reader if the end of the horizon runs the plan down."""
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmpp.calendars.continuing import periods_in_a_year
 from jaxmpp.figures import wording
 from jaxmpp.figures.digest import Digest
-from jaxmpp.grammar import counted, listing
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import finite_or_zero
-from jaxmpp.model.derived import without_run_on
-from jaxmpp.model.running_on import repeated_year, usual_run_on, yearly_growth
+from jaxmpp.model.running_on import usual_run_on
 from jaxmpp.model.units import output_units
 
 # A plan counts as run down if it loses this share of its people after its last intake, and if the work that
@@ -67,30 +64,3 @@ def run_down_notice(digest: Digest) -> str | None:
         f"on{when}, falls from {most:,.0f} people to {people[-1]:,.0f}, and ends short of staff. If the work "
         f"goes on, put run_on = {run_on} at the top of the problem file, to plan that many periods further."
     )
-
-
-def _growth_in_words(problem: Problem, year: int) -> str:
-    """Says how much each task's demand is grown, on average over the scenarios."""
-    growth = yearly_growth(problem.demand, year).mean(0) - 1
-    changes = [
-        f"{change:+.1%} for {task}"
-        for task, change in zip(problem.tasks, growth, strict=True)
-        if round(change, 3)
-    ]
-    return f", changed as the table's end changed on its year before ({listing(changes)})" if changes else ""
-
-
-def run_on_account(problem: Problem) -> str | None:
-    """Says which periods lie past the table's end, and what their demand is taken to be."""
-    if not problem.run_on:
-        return None
-    table = without_run_on(problem)
-    labels = table.period_labels
-    year = repeated_year(labels)
-    if year:
-        demand = f"the demand of a year earlier{_growth_in_words(table, year)}"
-    elif periods_in_a_year(labels):
-        demand = "the last period's demand, since the table has less than a year"
-    else:
-        demand = "the last period's demand, since the labels do not show how long a year is"
-    return f"The plan runs on for {counted(problem.run_on, 'period')} after {labels[-1]}, with {demand}."

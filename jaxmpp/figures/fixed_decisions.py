@@ -13,6 +13,7 @@ from jaxmpp.model.keys import FIXED
 from jaxmpp.model.problem import leaves_of
 from jaxmpp.planning.methods import Solver
 from jaxmpp.planning.solving import solve_all
+from jaxmpp.results.joining import some_scenarios
 from jaxmpp.results.solution import Solution
 from jaxmpp.solvers.options import Options
 
@@ -33,21 +34,9 @@ class CostOfFixing(NamedTuple):
     scenarios: int  # those that have a plan both ways
 
 
-def _first_scenarios(solution: Solution) -> Solution:
-    rows = slice(MOST_COMPARED)
-    return Solution(
-        problem=solution.problem.subset(rows),
-        plan=solution.plan[rows],
-        cost=solution.cost[rows],
-        bound=solution.bound[rows],
-        status=solution.status[rows],
-        solved_by=solution.solved_by[rows],
-    )
-
-
 def cost_of_fixing(solution: Solution, options: Options) -> CostOfFixing | None:
     """Solves the scenarios again with nothing fixed. It is None if no scenario has a plan both ways."""
-    fixed = _first_scenarios(solution)
+    fixed = some_scenarios(solution, slice(MOST_COMPARED))
     freed = fixed.problem.replace(**dict.fromkeys(FIXED.values()))
     free = solve_all(Solver(freed, options, explains=False), warm_start=fixed)
     both = fixed.has_plan & free.has_plan

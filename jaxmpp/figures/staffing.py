@@ -14,6 +14,7 @@ from jaxmpp.model import Problem, Trajectory, rules, simulate
 from jaxmpp.model.dynamics import Moves, State, step, transferred
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.units import output_units
+from jaxmpp.results.joining import some_scenarios
 from jaxmpp.results.solution import Solution, fully_covered
 
 # How many numbers of plans are replayed at once. It bounds the memory for that. Untested: the exact size.
@@ -180,14 +181,7 @@ def _work(solution: Solution, path: Trajectory) -> Work:
 
 def _of_each(solution: Solution, scenarios: np.ndarray) -> Staffing:
     """Counts the plans of some scenarios, with the scenario as the first axis of every figure."""
-    part = Solution(
-        problem=solution.problem.subset(scenarios),
-        plan=solution.plan[scenarios],
-        cost=solution.cost[scenarios],
-        bound=solution.bound[scenarios],
-        status=solution.status[scenarios],
-        solved_by=solution.solved_by[scenarios],
-    )
+    part = some_scenarios(solution, scenarios)
     path = simulate(part.problem, part.plan)
     return Staffing(_flows(part.problem, path), _work(part, path))
 

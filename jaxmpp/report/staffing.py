@@ -1,7 +1,7 @@
 """Shows the planner's grid: the people required and available, and who comes and goes, in each period."""
 
+from jaxmpp.figures.assumed_demand import run_on_account
 from jaxmpp.figures.digest import Digest
-from jaxmpp.figures.ending import run_on_account
 from jaxmpp.figures.parts import past_table
 from jaxmpp.figures.run_on import what_the_run_on_holds
 from jaxmpp.figures.staffing_grid import ALL_STAFF, meanings, staffing_grid

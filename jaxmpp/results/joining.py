@@ -1,10 +1,11 @@
-"""Joins the solutions of consecutive batches of scenarios into one."""
+"""Joins the solutions of consecutive batches of scenarios into one, and takes some scenarios out of one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Int, PyTree
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import zeros_laid_out_as
@@ -22,6 +23,8 @@ _ARRAY_FIELDS = (
     "steps",
     "stopped_by",
 )
+
+_Entry = TypeVar("_Entry")
 
 
 def _zeros_for(scenarios: int, arrays: PyTree[np.ndarray]) -> PyTree[np.ndarray]:
@@ -58,4 +61,24 @@ def joined(problem: Problem, parts: Iterable[Solution]) -> Solution:
         first += len(part.cost)
     return Solution(
         problem=problem, relaxed=relaxed, diagnoses=diagnoses, history=tuple(histories) or None, **all_arrays
+    )
+
+
+def _renumbered(by_scenario: Mapping[int, _Entry], kept: Iterable[int]) -> dict[int, _Entry]:
+    """Returns the entries of the scenarios that are kept, under their positions among those."""
+    if not by_scenario:
+        return {}
+    return {row: by_scenario[scenario] for row, scenario in enumerate(kept) if scenario in by_scenario}
+
+
+def some_scenarios(solution: Solution, chosen: slice | Int[np.ndarray, " chosen"]) -> Solution:
+    """Returns a solution with only these scenarios, and without its history."""
+    arrays = {field: getattr(solution, field) for field in _ARRAY_FIELDS}
+    kept = range(len(solution.cost))[chosen] if isinstance(chosen, slice) else chosen.tolist()
+    return Solution(
+        problem=solution.problem.subset(chosen),
+        relaxed=solution.relaxed,
+        diagnoses=_renumbered(solution.diagnoses, kept),
+        revisions=_renumbered(solution.revisions, kept),
+        **jax.tree.map(lambda rows: rows[chosen], arrays),
     )

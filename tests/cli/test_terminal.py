@@ -6,6 +6,7 @@ import pytest
 from jaxmpp import Plan, Problem, Solution
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import plan
+from jaxmpp.figures.digest import Digest
 from jaxmpp.model.verify import verify
 
 
@@ -28,7 +29,7 @@ def narrow(monkeypatch):
 
 
 def test_a_large_plan_is_summed_up_on_one_screen_or_so(large, capsys):
-    plan.show(large, full=False)
+    plan.show(Digest(large), full=False)
     out = capsys.readouterr().out
     assert len(out.splitlines()) < 50
     assert "In period 0: hire 1 type0, hire 1 type1" in out
@@ -38,7 +39,7 @@ def test_a_large_plan_is_summed_up_on_one_screen_or_so(large, capsys):
 
 
 def test_in_full_no_figure_is_dropped_or_wrapped(large, capsys):
-    plan.show(large, full=True)
+    plan.show(Digest(large), full=True)
     lines = capsys.readouterr().out.splitlines()
     rows = [line.split()[1:] for line in lines if line.startswith("  type24 ")]
     assert [cell for row in rows[::2] for cell in row] == [str(n) for n in range(100)]

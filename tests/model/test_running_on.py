@@ -8,8 +8,9 @@ import pytest
 
 import jaxmpp
 from jaxmpp.calendars.placing import starts_of
+from jaxmpp.figures.assumed_demand import run_on_account
 from jaxmpp.figures.digest import Digest
-from jaxmpp.figures.ending import run_down_notice, run_on_account
+from jaxmpp.figures.ending import run_down_notice
 from jaxmpp.model.derived import anonymous, without_run_on
 
 MONTHS = [f"{2026 + month // 12}-{month % 12 + 1:02}" for month in range(36)]

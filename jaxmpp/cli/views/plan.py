@@ -9,7 +9,6 @@ from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.parts import in_table
 from jaxmpp.figures.run_on import cost_split
 from jaxmpp.model import Problem
-from jaxmpp.results.solution import Solution
 
 
 def _show_costs(digest: Digest) -> None:
@@ -74,8 +73,9 @@ def _show_shortfall(problem: Problem, shortfall: np.ndarray, full: bool) -> None
         common.listing(lines, len(places), "shortfall", full)
 
 
-def show(solution: Solution, full: bool) -> None:
+def show(digest: Digest, full: bool) -> None:
     """Prints a solution that has one scenario."""
+    solution = digest.solution
     problem = solution.problem
     status = str(solution.status[0])
     solved_by = common.solvers({str(solution.solved_by[0]): 1})
@@ -87,7 +87,6 @@ def show(solution: Solution, full: bool) -> None:
             _show_shortfall(problem, diagnosis.shortfall, full)
         return
 
-    digest = Digest(solution)
     table = in_table(digest)
     staffing.show_worst_period(table)
     staffing.show_grid(table, full)

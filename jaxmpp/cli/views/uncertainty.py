@@ -8,7 +8,7 @@ from jaxmpp.cli.views import common, ensemble, plan, schedule, staffing
 from jaxmpp.figures import foresight, wording
 from jaxmpp.figures.digest import Digest
 from jaxmpp.figures.parts import in_table
-from jaxmpp.results.outcomes import Backtest, Evaluation, Hedge
+from jaxmpp.results.outcomes import Backtest, Hedge
 from jaxmpp.results.solution import fully_covered
 
 _POLICIES = {
@@ -89,10 +89,9 @@ def _show_alternatives(hedge: Hedge, objective_name: str) -> None:
         )
 
 
-def show_hedge(hedge: Hedge, full: bool) -> None:
+def show_hedge(hedge: Hedge, digest: Digest, full: bool) -> None:
     """Prints a hedge's decisions, its costs and cover, and what hedging is worth."""
     problem = hedge.scenarios.problem
-    digest = Digest(hedge)
     solved_by = common.solvers(digest.tally.solvers)
     common.title(problem, hedge.scenarios.relaxed)
     if not np.isfinite(hedge.objective):
@@ -122,10 +121,9 @@ def show_hedge(hedge: Hedge, full: bool) -> None:
     )
 
 
-def show_evaluation(evaluation: Evaluation, full: bool) -> None:
+def show_evaluation(digest: Digest, full: bool) -> None:
     """Prints what fixed decisions cost on the scenarios, and how well they cover demand."""
-    digest = Digest(evaluation)
-    common.title(evaluation.scenarios.problem, evaluation.scenarios.relaxed)
+    common.title(digest.solution.problem, digest.solution.relaxed)
     if digest.has_plan:
         staffing.show_worst_period(in_table(digest))
         _show_cost_spread(digest)

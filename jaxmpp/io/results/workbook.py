@@ -13,9 +13,9 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from jaxmpp.errors import InputError
+from jaxmpp.figures.assumed_demand import run_on_account
 from jaxmpp.figures.assumptions import assumptions
 from jaxmpp.figures.digest import Digest, for_readers
-from jaxmpp.figures.ending import run_on_account
 from jaxmpp.figures.grid import Grid
 from jaxmpp.figures.ledger import ledger
 from jaxmpp.figures.parts import in_table, past_table
