@@ -15,7 +15,7 @@ from jaxmpp.model.program import build_program
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.engine import Engine
 from jaxmpp.solvers.engine.form.reduction import reduce_program
-from jaxmpp.solvers.engine.local_search import strategy
+from jaxmpp.solvers.engine.local_search import scope
 from jaxmpp.solvers.engine.local_search.careers import follow_careers
 from jaxmpp.solvers.engine.local_search.costing import costed, replay
 from jaxmpp.solvers.engine.local_search.cutting_planes import benders_cut
@@ -137,7 +137,7 @@ def test_a_dear_shortage(wages):
 
 
 def test_the_pump_takes_groups_that_are_too_large_for_a_tableau(monkeypatch):
-    monkeypatch.setattr(strategy, "CYCLES", replace(strategy.CYCLES, largest_tableau=0))
+    monkeypatch.setattr(scope, "CYCLES", replace(scope.CYCLES, largest_tableau=0))
     problem = draw(RECIPES["hours"], 1)
     optimum = np.array([highs_optimum(problem, demand) for demand in problem.demand])
     solution = jaxmpp.solve(problem, method="jax")

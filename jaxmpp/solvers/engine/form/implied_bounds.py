@@ -8,9 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem
-from jaxmpp.model.arrays import Numeric, extreme, finite_or_zero, namespace, route
+from jaxmpp.model.arrays import Numeric, extreme, finite_or_zero, is_traced, namespace, route, scan
+from jaxmpp.model.keys import RULE_LIMITS
 from jaxmpp.model.program import Program
 from jaxmpp.model.rules import share_limit
+from jaxmpp.solvers.engine.form.limits import propagated
 from jaxmpp.solvers.engine.form.tuning import FORM
 
 ByColumn = Float[Numeric, " column"]
@@ -33,7 +35,7 @@ def _on_instant_loop(problem: Problem) -> Bool[np.ndarray, " course"]:
     return (leads_to * layout.course_origin).any(1)
 
 
-def _may_circle(problem: Problem) -> Bool[np.ndarray, " course"]:
+def may_circle(problem: Problem) -> Bool[np.ndarray, " course"]:
     """Finds the courses on a loop of instant redeployments that it may pay to go round.
 
     Going round can shed people if some fail, and can count toward a rule on starts.
@@ -44,7 +46,7 @@ def _may_circle(problem: Problem) -> Bool[np.ndarray, " course"]:
     return _on_instant_loop(problem)
 
 
-def _is_recruitment(problem: Problem) -> Bool[np.ndarray, " course"]:
+def is_recruitment(problem: Problem) -> Bool[np.ndarray, " course"]:
     """Finds the courses that take in people from outside."""
     return np.array([origin is None for origin in problem.layout.origins], bool)
 
@@ -64,9 +66,7 @@ def _most_people(problem: Problem, program: Program, upper: ByColumn) -> Float[N
         return xp.where(unlimited, xp.inf, FORM.implied_limit_factor * route(finite_or_zero(amounts), links))
 
     hired = summed(program.columns["hire"].table(upper), type_feeds)
-    recruited = summed(
-        program.columns["train"].table(upper), course_feeds * _is_recruitment(problem)[:, None]
-    )
+    recruited = summed(program.columns["train"].table(upper), course_feeds * is_recruitment(problem)[:, None])
     on_staff = summed(problem.initial, type_feeds)
     in_training = summed(problem.in_progress, layout.stage_course @ course_feeds)
     return xp.cumsum(xp.concatenate([(on_staff + in_training)[None], hired + recruited]), 0)
@@ -79,7 +79,7 @@ def _most_starts(
     xp = namespace(problem, people)
     origins = np.array([origin or 0 for origin in problem.layout.origins], int)
     # Any other course could start more people than there are only by a loop that gains nothing.
-    starts = xp.where(_is_recruitment(problem) | _may_circle(problem), xp.inf, people[1:, origins])
+    starts = xp.where(is_recruitment(problem) | may_circle(problem), xp.inf, people[1:, origins])
     # Starts that are fixed on such a loop can force as many round the rest of it.
     on_loop = _on_instant_loop(problem)
     if on_loop.any():
@@ -122,9 +122,38 @@ def _by_budget(program: Program) -> ByColumn:
     return extreme("min", program.column[entries], affordable, len(program.cost), np.inf)
 
 
+def _may_have_free_unlimited_starts(problem: Problem, program: Program, upper: ByColumn) -> bool:
+    """Says whether a course that costs nothing may still lack a limit that some row could give it."""
+    layout = problem.layout
+    if is_traced(program.cost, upper):
+        return bool(layout.rules_with("train", "trainees").any() or layout.duties)
+    starts = program.columns["train"].span
+    return bool((np.isinf(upper[starts]) & (program.cost[starts] == 0)).any())
+
+
+def _along_chains(problem: Problem, program: Program, lower: ByColumn, upper: ByColumn) -> ByColumn:
+    """Passes limits on from row to row: from teachers to their classes, say, and from those to the pupils.
+
+    The program's demand is zero, so what its demand rows imply holds in every scenario.
+    """
+
+    def one_link(upper: ByColumn, _: Numeric) -> tuple[ByColumn, Numeric]:
+        _, by_rows = propagated(program, (*RULE_LIMITS, "demand"), (lower, upper))
+        widened = namespace(upper).minimum(upper, FORM.implied_limit_factor * by_rows)
+        return _by_counting(problem, program, lower, widened), upper[:0]
+
+    # No chain needs to pass through a rule or a task twice.
+    links = len(problem.layout.rules) + len(problem.tasks)
+    upper, _ = scan(one_link, upper, np.arange(links))
+    return upper
+
+
 def implied_upper(problem: Problem, program: Program, lower: ByColumn, upper: ByColumn) -> ByColumn:
-    """Returns `upper`, tightened by the budget and by counting people. Some limits may stay infinite."""
+    """Returns `upper`, tightened by the budget, by counting people and by rows. Some limits stay infinite."""
     xp = namespace(problem, lower, upper)
     if "budget" in program.rows:
         upper = xp.minimum(upper, xp.maximum(_by_budget(program), lower))
-    return _by_counting(problem, program, lower, upper)
+    upper = _by_counting(problem, program, lower, upper)
+    if _may_have_free_unlimited_starts(problem, program, upper):
+        upper = _along_chains(problem, program, lower, upper)
+    return upper

@@ -1,7 +1,9 @@
 """The limits that whole numbers, class sizes and a planner's rules leave to each variable."""
 
+from collections.abc import Iterable
+
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from jaxmpp.model import Problem
 from jaxmpp.model.arrays import Numeric, Values, add_up, extreme, finite_or_zero, namespace
@@ -33,16 +35,18 @@ def whole_limits(
     return with_starts(lower, fewest_starts), with_starts(upper, most_starts)
 
 
-def _propagated(problem: Problem, program: Program, rows: Int[np.ndarray, " row"]) -> Limits:
-    """Tightens the program's limits by one pass of bound propagation over these `<=` rows.
+def propagated(program: Program, keys: Iterable[str], limits: Limits) -> Limits:
+    """Tightens limits by one pass of bound propagation over the `<=` rows of those keys that the program has.
 
     An entry can use no more of its row than is left when all other entries are at their least.
     """
-    xp = namespace(problem, program.lower)
-    lower = program.lower
-    upper = program.upper
+    rows = [program.rows[key].indices.ravel() for key in keys if key in program.rows]
+    if not rows:
+        return limits
+    xp = namespace(program.value, program.rhs, limits)
+    lower, upper = limits
     height = len(program.rhs)
-    entries = np.flatnonzero(np.isin(program.row, rows))
+    entries = np.flatnonzero(np.isin(program.row, np.concatenate(rows)))
     row = program.row[entries]
     column = program.column[entries]
     value = program.value[entries]
@@ -67,10 +71,7 @@ def ruled_limits(problem: Problem, program: Program, whole: Bool[np.ndarray, " c
     Rounding, the local search and the bound use these. The iteration does not, because the limits would
     then take the price that belongs to the rule.
     """
-    rule_rows = [program.rows[key].indices.ravel() for key in RULE_LIMITS if key in program.rows]
-    limits = program.lower, program.upper
-    if rule_rows:
-        limits = _propagated(problem, program, np.concatenate(rule_rows))
+    limits = propagated(program, RULE_LIMITS, (program.lower, program.upper))
     return whole_limits(problem, program, whole, limits)
 
 

@@ -16,6 +16,7 @@ from jaxmpp.model.problem import carries_work
 from jaxmpp.model.program import Block, Program
 from jaxmpp.solvers.engine.form.classes import Classes, build_classes, with_classes_folded
 from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
+from jaxmpp.solvers.engine.form.imputed_costs import ImputedCosts, imputed_costs
 from jaxmpp.solvers.engine.form.lanes import stored
 from jaxmpp.solvers.engine.form.limits import ruled_limits, whole_limits, without_ruled_out_classes
 from jaxmpp.solvers.engine.form.reduction import (
@@ -52,6 +53,7 @@ class Form(eqx.Module):
     lower: Float[Values, "column 1"]
     upper: Float[Values, "column 1"]
     implied_upper: Float[Values, "column 1"]  # a tighter limit that some optimal plan keeps, for the bound
+    imputed: ImputedCosts  # by which the bound limits what that leaves unlimited
     whole: Bool[Values, "column 1"]  # a plan must give the variable a whole number
     column_step: Float[Values, "column 1"]  # the step size of x, before the penalty divides it
     rhs: Float[Values, "row 1"]
@@ -248,6 +250,9 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
     if classes is not None:
         upper = without_ruled_out_classes(problem, program, (lower, upper), ruled)
 
+    implied = implied_upper(problem, program, *ruled)
+    imputed = imputed_costs(problem, program, cost, ruled[0], implied)
+
     # Several of the program's columns may merge into one of the form's.
     width = reduction.columns[-1].stop
     kept = np.flatnonzero(reduction.column_of != GONE)
@@ -274,7 +279,8 @@ def build_form(problem: Problem, program: Program, relaxed: bool, reduction: Red
         offset=program.offset / program.cost_unit + (cost * lower * (reduction.column_of == GONE)).sum(),
         lower=merged_sum(lower),
         upper=merged_least(upper),
-        implied_upper=constant(merged_least(implied_upper(problem, program, *ruled))),
+        implied_upper=constant(merged_least(implied)),
+        imputed=constant(imputed._replace(cost=merged_sum(imputed.cost))),
         whole=merged_sum(whole.astype(float)) > 0,
         column_step=column_step,
         rhs=rows.rhs[:, None],

@@ -42,8 +42,8 @@ def certify(
     """Returns a cost, in wages, that no plan can beat: the Lagrangian's least value at the multipliers y.
 
     Each variable is put at its lower limit, unless its reduced cost is negative. Then it is put at its
-    implied upper limit. Where that is infinite or far off, its gain is instead bounded by a share of its own
-    cost, and all such variables together cost no more than the whole plan.
+    implied upper limit. Where that is infinite or far off, its gain is instead bounded by a share of its
+    imputed cost, and all such variables together cost no more than the whole plan and a fixed allowance.
 
     Args:
         form: The form, after `Form.for_lanes`.
@@ -64,9 +64,10 @@ def certify(
         is_far = xp.isinf(form.implied_upper) | (upper * form.cost > BOUND.far_limit_ratio * larger(value, 0))
         value -= mean(inner(only_where(~is_far, gain), upper - form.lower))
         far_gain = only_where(is_far, gain)
-        gain_per_cost = greatest(xp.where(far_gain > 0, far_gain / form.cost, 0))
+        gain_per_cost = greatest(xp.where(far_gain > 0, far_gain / form.imputed.cost, 0))
         if mean is not unpooled:
             gain_per_cost = gain_per_cost.max()
+        value -= gain_per_cost * mean(form.imputed.allowance)
 
         if safe:
             epsilons = (
