@@ -3,6 +3,7 @@
 This module decides which scenarios HiGHS gets. `jaxmpp.solvers.highs.fallback` decides for how long.
 """
 
+import logging
 from functools import cached_property
 from math import inf
 
@@ -21,6 +22,8 @@ from jaxmpp.solvers.engine.readout import Readout
 from jaxmpp.solvers.highs.fallback import Fallback, Incumbent
 from jaxmpp.solvers.highs.solver import HighsResult
 from jaxmpp.solvers.options import Options
+
+logger = logging.getLogger(__name__)
 
 
 def handover_gap(options: Options, highs_first: bool) -> float:
@@ -88,7 +91,12 @@ class HighsHandover:
     def take_over(self, best: Incumbents, rows: Rows) -> None:
         """Lets HiGHS improve on the engine's plans and bounds for these rows, in the order given."""
         self._find_missing_prices(best, rows)
-        best.claims.add("highs", self._solve(best, rows), rows)
+        is_lone = len(self._problem.demand) == 1
+        if is_lone and self._explains and self._fallback.has_own_budget and best.undecided.all():
+            bound = self._insist(best, rows)
+        else:
+            bound = self._solve(best, rows)
+        best.claims.add("highs", bound, rows)
         impossible = rows[best.bound[rows] == inf]
         unexplained = [
             row for row in impossible if row in best.diagnoses and best.diagnoses[row].shortfall is None
@@ -111,7 +119,23 @@ class HighsHandover:
             None if gap == inf else Incumbent(vector, gap)
             for vector, gap in zip(known, best.gap[rows], strict=True)
         ]
-        answers = self._fallback.solve(program, scenarios, starts, briefly)
+        return self._take_back(best, rows, self._fallback.solve(program, scenarios, starts, briefly))
+
+    def _insist(self, best: Incumbents, rows: Rows) -> Float[np.ndarray, " row"]:
+        """Does as `_solve` for a lone problem without a plan, but does not give up."""
+        # This is a warning so that it is seen without --verbose, since the wait may be long.
+        logger.warning(
+            "No plan has been found yet, so HiGHS goes on until it finds one or proves that there is none. "
+            "That can take long; a time limit would end it sooner."
+        )
+        answer = self._fallback.insist(self._program.for_scenario(best.problem, 0))
+        return self._take_back(best, rows, [answer])
+
+    def _take_back(
+        self, best: Incumbents, rows: Rows, answers: list[HighsResult]
+    ) -> Float[np.ndarray, " row"]:
+        """Offers HiGHS's plans and keeps its prices. Returns its bounds."""
+        program = self._program
         no_plan = np.full(len(program.cost), np.nan)
         vectors = np.array([no_plan if answer.x is None else answer.x for answer in answers])
         best.offer(rows, program.plan(self._problem, vectors), solver="highs")

@@ -80,18 +80,18 @@ class Fallback:
 
     The user's time limit always applies. Method "auto" without one has a budget of its own. If HiGHS goes
     `first`, that budget is counted in work, so that results repeat. Otherwise it is counted in seconds, and
-    HiGHS also stops once it has ceased to pay.
+    HiGHS also stops once it has ceased to pay. Only `insist` passes that budget.
     """
 
     def __init__(self, options: Options, scenarios: int, first: bool = False) -> None:
         self.options = options
         self._free_cores = Semaphore(cores())
-        has_own_budget = options.method == "auto" and options.time_limit is None
+        self.has_own_budget = options.method == "auto" and options.time_limit is None
 
         self._share_of_work = 1 / max(scenarios, TUNING.few_scenarios)
-        self._later_work = TUNING.later_work if has_own_budget and first else inf
+        self._later_work = TUNING.later_work if self.has_own_budget and first else inf
 
-        self._counts_seconds = has_own_budget and not first
+        self._counts_seconds = self.has_own_budget and not first
         seconds = TUNING.seconds_in_all + TUNING.extra_seconds_a_scenario * scenarios
         self._core_seconds_left = cores() * seconds
         self._credit = _Credit(options.gap)
@@ -117,6 +117,16 @@ class Fallback:
     def solve_whole(self, program: Program, start: Incumbent | None, briefly: bool = False) -> HighsResult:
         """Solves one program that already holds its demand, such as the joint program of a hedge."""
         (result,) = self._on_threads([partial(self._run, program, start, TUNING.seconds_in_all, briefly)])
+        return result
+
+    def insist(self, program: Program) -> HighsResult:
+        """Solves a program that holds its demand until it has a plan or is proven to have none.
+
+        It then goes on for a fixed amount of work, since a first plan is often poor.
+        """
+        allowed = Allowance(deadline=inf, work=TUNING.work_after_first_plan, counts_from_first_plan=True)
+        program = program.relaxed() if self.options.relax else program
+        (result,) = self._on_threads([partial(solve, program, self.options, allowed, None)])
         return result
 
     def _on_threads(self, runs: list[Callable[[], HighsResult]]) -> list[HighsResult]:

@@ -45,6 +45,7 @@ class Allowance(NamedTuple):
 
     deadline: float  # a value of `time.monotonic()`
     work: float = np.inf  # see `step_work`
+    counts_from_first_plan: bool = False  # the work that it takes to find a plan is then free
 
 
 def step_work(program: Program, in_tree: bool = False) -> float:
@@ -157,7 +158,9 @@ def _run(program: Program, options: Options, allowed: Allowance, start: ByColumn
 
     def count_step(event: highspy.HighsCallbackEvent) -> None:
         nonlocal work
-        work += step_work(program, in_tree=event.data_out.mip_node_count > 0)
+        has_plan = event.data_out.mip_primal_bound < np.inf
+        if has_plan or not allowed.counts_from_first_plan:
+            work += step_work(program, in_tree=event.data_out.mip_node_count > 0)
         if work > allowed.work or options.cancelled.is_set():
             event.interrupt()
 

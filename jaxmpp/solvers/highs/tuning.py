@@ -30,6 +30,12 @@ class HighsTuning:
     # Untested.
     few_scenarios: int = 2
 
+    # --- After the engine, on a lone problem that has no plan yet, under method "auto" with no time limit
+
+    # HiGHS goes on until it has a plan, and then for this much work. On an airline's training problem the
+    # first plan was 1.3% too dear, and the one after 60 more was 0.3% too dear.
+    work_after_first_plan: float = 200.0
+
     # --- The work of one step, for a program of a thousand entries. Untested: no fit to timings is recorded.
 
     # A round of cuts or heuristics at the root, and the power of the program's size by which it grows.
