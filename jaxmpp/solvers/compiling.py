@@ -10,7 +10,6 @@ import logging
 import os
 import time
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,6 +23,7 @@ from jax.stages import Compiled, Lowered
 from jaxtyping import PyTree
 
 from jaxmpp.solvers import code_store
+from jaxmpp.solvers.kernels import joining_kernels
 
 logger = logging.getLogger(__name__)
 
@@ -38,17 +38,12 @@ _compiled: dict[Hashable, Code] = {}
 
 
 def cpu_options(split_passes: bool) -> XlaOptions:
-    """Returns the options of XLA for the engine's loops on a CPU.
+    """Returns the options of XLA for loops on a CPU.
 
     With `split_passes`, XLA may split one pass over an array among the cores. Without it, each core keeps to
     the work of its own device.
     """
-    # This pass would remove the barriers by which the engine has intermediate arrays stored.
-    disabled_passes = ["cse_barrier_expander"]
-    if not split_passes:
-        disabled_passes.append("cpu-parallel-task-assigner")
-    return {
-        "xla_disable_hlo_passes": ",".join(disabled_passes),
+    options: XlaOptions = {
         # Level 1 compiles sooner than the default, and its code is as fast.
         "xla_backend_optimization_level": 1,
         # This order of operations keeps the arrays within one core's cache.
@@ -58,6 +53,24 @@ def cpu_options(split_passes: bool) -> XlaOptions:
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_experimental_ynn_fusion_type": "",
     }
+    if not split_passes:
+        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    return options
+
+
+_PASSES_AGAINST_JOINED_KERNELS = (
+    "cpu-parallel-task-assigner",  # one kernel cannot use other cores
+    "tree_reduction_rewriter",  # it makes two slow loops of each long sum
+    # These three copy a loop's whole body to study it, which takes a tenth of the time to compile.
+    "simplify-while-loops",
+    "while-loop-constant-sinking",
+    "while-loop-invariant-code-motion",
+)
+# The options under which `kernels.one_kernel` takes effect.
+JOINED_KERNELS: XlaOptions = cpu_options(split_passes=False) | {
+    "xla_cpu_use_fusion_emitters": False,  # only the older emitters can write all that such a kernel may hold
+    "xla_disable_hlo_passes": ",".join(_PASSES_AGAINST_JOINED_KERNELS),
+}
 
 
 def _partition(dealt: bool) -> PartitionSpec:
@@ -82,13 +95,6 @@ def _purpose(function: Code) -> str:
     return function.__name__.strip("_").replace("_", " ") + "."
 
 
-def _compile_with(lowered: Lowered, options: XlaOptions) -> Compiled:
-    """Compiles with the options if XLA takes them. They only add speed, and a release may not know them."""
-    with suppress(jax.errors.JaxRuntimeError):
-        return lowered.compile(options)
-    return lowered.compile()
-
-
 @dataclass(frozen=True)
 class _Recipe:
     """All that is needed to compile one function, apart from its arguments."""
@@ -97,13 +103,23 @@ class _Recipe:
     purpose: str
     donated: tuple[int, ...]
     options: XlaOptions
+    joins_kernels: bool
     entry: Path | None  # where the code is stored, or None if the store is off
+
+    def _lowered(self, arguments: tuple, joins_kernels: bool) -> Lowered:
+        with joining_kernels(joins_kernels):
+            # JAX remembers the trace of a function, so it is given a new one each time.
+            return jax.jit(partial(self.function), donate_argnums=self.donated).lower(*arguments)
 
     def _trace_and_compile(self, arguments: tuple) -> Compiled:
         began = time.perf_counter()
-        lowered = jax.jit(self.function, donate_argnums=self.donated).lower(*arguments)
+        lowered = self._lowered(arguments, self.joins_kernels)
         traced = time.perf_counter()
-        code = _compile_with(lowered, self.options)
+        try:
+            code = lowered.compile(self.options)
+        except jax.errors.JaxRuntimeError:  # the options only add speed, and a release may not know them
+            logger.info("XLA refused the options for speed, so the function is compiled without them.")
+            code = self._lowered(arguments, joins_kernels=False).compile()
         logger.info(
             "Traced a function in %.2f s and compiled it in %.2f s. Its job: %s",
             traced - began,
@@ -218,6 +234,7 @@ def compiled(
     with _compiling:
         if key not in _compiled:
             devices = jax.local_devices()[:1] if mesh is None else list(mesh.devices.flat)
+            joins_kernels = options == JOINED_KERNELS and devices[0].platform == "cpu"
             options = _options_in_force(options, devices[0])
             hardware = [(device.id, device.device_kind, device.client.platform_version) for device in devices]
             recipe = _Recipe(
@@ -225,6 +242,7 @@ def compiled(
                 purpose=_purpose(function),
                 donated=donated,
                 options=options,
+                joins_kernels=joins_kernels,
                 entry=code_store.entry_for(function.__name__, (static, structure, shapes, options, hardware)),
             )
             _compiled[key] = _load_or_compile(recipe, arguments, devices)

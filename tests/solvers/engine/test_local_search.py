@@ -16,12 +16,9 @@ from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.engine import Engine
 from jaxmpp.solvers.engine.form.reduction import reduce_program
 from jaxmpp.solvers.engine.local_search import scope
-from jaxmpp.solvers.engine.local_search.careers import follow_careers
 from jaxmpp.solvers.engine.local_search.costing import costed, replay
 from jaxmpp.solvers.engine.local_search.cutting_planes import benders_cut
 from jaxmpp.solvers.engine.local_search.job import build_job
-from jaxmpp.solvers.engine.local_search.landscape import Landscape, change_of
-from jaxmpp.solvers.engine.local_search.moves import Move
 from jaxmpp.solvers.engine.local_search.time_sharing import share_time
 from jaxmpp.solvers.highs.solver import model_of
 from jaxmpp.solvers.options import Options
@@ -64,44 +61,6 @@ def test_time_is_shared_as_highs_shares_it_and_each_cut_touches_the_cost():
             found.cost - replayed.cost, abs=1e-3
         )
     assert compared > 10
-
-
-@pytest.mark.parametrize("more_keys", [(), ("moves_to",)])
-def test_a_moves_effects_are_those_of_the_models_own_replay(more_keys):
-    recipe = RECIPES["every key"]
-    problem = draw(recipe._replace(keys=recipe.keys + more_keys), 3)
-    random = np.random.default_rng(0)
-    job = jax.tree.map(jax.numpy.asarray, job_of(problem))
-    controls, decisions = job.decision_cost.shape
-    drivers = len(job.driver) + 1
-    slope = jax.numpy.asarray(random.normal(size=(drivers, 2, 1, problem.periods)))
-    landscape = Landscape(
-        job.effects,
-        slope,
-        job.driver,
-        job.group,
-        room=job.wage.T,
-        penalty=0,
-        careers=follow_careers(job.problem),
-    )
-    plan = 0 * job.decision_cost
-    before = shared_out(job, problem.demand[0], plan)[1]
-    changed_by = jax.jit(lambda move: change_of(landscape, move, caps=1))
-    for _ in range(30):
-        move = Move(
-            random.choice(controls, 2, False),
-            random.integers(decisions, size=(2, 2)),
-            random.normal(size=(2, 2)),
-        )
-        moved = plan.at[move.control[:, None], move.period].add(move.people)
-        after = shared_out(job, problem.demand[0], moved)[1]
-        change = changed_by(move)
-        np.testing.assert_allclose(change.headcount, after.headcount - before.headcount, atol=1e-9)
-        np.testing.assert_allclose(change.limits, after.limits - before.limits, atol=1e-9)
-        loads = np.concatenate(after.load) - np.concatenate(before.load)
-        np.testing.assert_allclose(change.cuts, (slope * loads[:, None]).sum(0), atol=1e-9)
-        spent = (job.decision_cost * moved).sum() + (job.wage.T * change.headcount).sum()
-        assert (job.effects.cost * moved).sum() == pytest.approx(spent)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model.arrays import Numeric, namespace
-from jaxmpp.solvers.compiling import compiled, cpu_options, sharding
+from jaxmpp.solvers.compiling import JOINED_KERNELS, compiled, cpu_options, sharding
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.queue import (
     Job,
@@ -29,6 +29,7 @@ from jaxmpp.solvers.engine.batching.tuning import SIZING
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import round_steps
+from jaxmpp.solvers.kernels import one_kernel
 from jaxmpp.solvers.options import Options
 
 # Where each scenario's iteration starts: its variables and its multipliers.
@@ -43,7 +44,7 @@ def _advance_shard(
     That device's part of the queue and of the state has a first axis of one.
     """
     queue, progress = jax.tree.map(lambda shard: shard[0], (queue, progress))
-    return jax.tree.map(lambda shard: shard[None], advance(job, queue, progress, rounds, last))
+    return jax.tree.map(lambda shard: shard[None], one_kernel(advance)(job, queue, progress, rounds, last))
 
 
 def _blanks(form: Form, tile: sizing.Tile, devices: int) -> Progress:
@@ -167,10 +168,11 @@ class Runner:
 
     def _compiled_loop(self, queue: Queue, progress: Progress) -> Callable[..., Progress]:
         """Returns `_advance_shard` for all devices. Each call uses up the state that it is given."""
+        has_long_passes = len(self._job.form.cost) >= SIZING.long_pass_columns
         return compiled(
             _advance_shard,
             (self._job, queue, progress, self._rounds_in_slice, np.False_),
-            cpu_options(split_passes=len(self._job.form.cost) >= SIZING.long_pass_columns),
+            cpu_options(split_passes=True) if has_long_passes else JOINED_KERNELS,
             mesh=self.mesh,
             dealt=(False, True, True, False, False),  # the queue and the state
             donated=(2,),  # the state

@@ -13,7 +13,7 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Float, Int
 
-from jaxmpp.solvers.compiling import compiled, cpu_options, placed
+from jaxmpp.solvers.compiling import JOINED_KERNELS, compiled, placed
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.local_search import strategy
@@ -60,11 +60,19 @@ class TileSearch:
             code = compiled(
                 cycle,
                 arguments,
-                cpu_options(split_passes=False),
+                JOINED_KERNELS,
                 mesh=self._mesh,
                 dealt=(False, False, True, True, True),
             )
             return jax.device_get(code(*arguments))
+
+    def _tile(
+        self, rows: Int[np.ndarray, " row"], start: Start, best: CostedPlan, own: Own
+    ) -> tuple[Start, CostedPlan, Own]:
+        """Takes these scenarios, and fills the tile up with copies that are not searched."""
+        start, best, own = jax.tree.map(itemgetter(np.resize(rows, self._lanes)), (start, best, own))
+        start.enough[len(rows) :] = np.inf
+        return start, best, own
 
     def run(
         self,
@@ -104,9 +112,7 @@ class TileSearch:
                 if options.seconds_left == 0 and not is_very_first:
                     break
                 rows = open_rows[first : first + self._lanes]
-                # The last tile repeats its scenarios, to fill the one shape that is compiled.
-                tile = jax.tree.map(itemgetter(np.resize(rows, self._lanes)), (start, best, own))
-                improved, tried = self._cycle(schedule, *tile)
+                improved, tried = self._cycle(schedule, *self._tile(rows, start, best, own))
                 for of_batch, of_tile in zip(best, improved, strict=True):
                     of_batch[rows] = of_tile[: len(rows)]
                 moves[rows] += tried[: len(rows)]

@@ -12,13 +12,12 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model.arrays import Numeric, Values, namespace
 from jaxmpp.model.program import Block
 from jaxmpp.solvers.engine.form.tuning import FORM
+from jaxmpp.solvers.kernels import stored
 
 # Any nest of arrays that JAX can flatten.
 Tree = TypeVar("Tree")
@@ -63,21 +62,6 @@ def smaller(a: Values, b: Values) -> Values:
 def clip(values: Values, lower: Values, upper: Values) -> Values:
     """Clips the values, as cheaply as `larger`. Where the limits cross, `upper` wins."""
     return smaller(larger(values, lower), upper)
-
-
-# The identity, which is lowered to an optimisation barrier on a CPU and to nothing elsewhere.
-_stored = Primitive("stored")
-_stored.def_impl(lambda values: values)
-_stored.def_abstract_eval(lambda values: values)
-ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
-batching.defvectorized(_stored)
-mlir.register_lowering(_stored, lambda _, values: [values])
-mlir.register_lowering(_stored, mlir.lower_fun(jax.lax.optimization_barrier, multiple_results=False), "cpu")
-
-
-def stored(values: Values) -> Values:
-    """Has XLA keep an array in memory on a CPU. Otherwise each kernel that reads it computes it again."""
-    return _stored.bind(values) if isinstance(values, jax.Array) else values
 
 
 def _folded(combine: Callable, values: Float[Numeric, "variable lane"]) -> Float[Values, "fewer lane"]:

@@ -1,157 +1,164 @@
 """Simulated annealing on one scenario's staffing decisions, in float32.
 
-Each step costs a few trial moves side by side, and makes one of them at most. A trial is acceptable if it
-raises the cost by less than an *allowance*, which is drawn from the exponential distribution whose mean is
-the temperature. That is the Metropolis rule. Of the acceptable trials, the one furthest below its allowance
-is made.
+Moves are tried one after another. One is made if it raises the cost by less than an *allowance*, which is
+drawn from the exponential distribution whose mean is the temperature. That is the Metropolis rule.
 
 `solvers/nonlinear` anneals too, but shares no logic with this. A user's cost function has no cuts and no
 fixed effects, so it simulates every trial plan whole, on the host.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, UInt32
 
-from jaxmpp.solvers.engine.form.lanes import SCENARIOS, choose, in_float32, stored
-from jaxmpp.solvers.engine.local_search.effects import frozen
-from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing, change_of, outlay, period_costs
-from jaxmpp.solvers.engine.local_search.moves import Anchors, Move, draw, roll, sample_anchors, settled
+from jaxmpp.solvers.engine.form.lanes import choose
+from jaxmpp.solvers.engine.local_search.anchors import Anchors, sample_anchors
+from jaxmpp.solvers.engine.local_search.dice import roll
+from jaxmpp.solvers.engine.local_search.effects import Effects
+from jaxmpp.solvers.engine.local_search.landscape import (
+    Landscape,
+    Standing,
+    period_costs,
+    rise_in_cost,
+    standing_after,
+)
+from jaxmpp.solvers.engine.local_search.moves import Fitted, Move, Outlook, draw, fitted
+from jaxmpp.solvers.engine.local_search.outlook import outlook_from
 from jaxmpp.solvers.engine.local_search.partners import Partners
+from jaxmpp.solvers.engine.local_search.tables import read
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES
+from jaxmpp.solvers.kernels import one_kernel, stored
 
 
 class AnnealingRound(NamedTuple):
     """What stays the same through one round of annealing, apart from its landscape."""
 
-    key: PRNGKeyArray  # the same in all scenarios, so that a result does not depend on its place in a batch
-    blocks: Int[Array, ""]  # a block is the steps whose moves are drawn at once
+    key: UInt32[Array, ""]  # the same in all scenarios, so that a result does not depend on its batch
+    blocks: Int[Array, ""]  # a block is the moves that are drawn at once
     temperature: Float[Array, ""]
     relaxed: Float[Array, "control decision"]  # the relaxation's decisions
     team: Float[Array, ""]  # the relaxation's largest headcount
     partners: Partners
-    caps: int  # the number of caps on overtime
+
+
+class Position(NamedTuple):
+    """A plan's standing, with the `period_costs` that follow from it."""
+
+    standing: Standing
+    costs: Float[Array, " period"]
 
 
 class _Lowest(NamedTuple):
     """The cheapest plan that a walk has passed."""
 
-    cost: Float[Array, ""]
+    below: Float[Array, ""]  # by how much it is cheaper than the present plan
     plan: Float[Array, "control decision"]
 
 
-class _Walk(NamedTuple):
-    """Where the annealing has got to. Costs are as the landscape gives them, counted from the start."""
+class Walk(NamedTuple):
+    """Where the annealing has got to."""
 
     plan: Float[Array, "control decision"]
-    standing: Standing
-    cost: Float[Array, ""]  # only kept up if `lowest` is
-    lowest: _Lowest | None
+    position: Position
+    lowest: _Lowest | None = None
 
 
-def _block(
-    settings: AnnealingRound,
-    landscape: Landscape,
-    anchors: Anchors,
-    index: Int[Array, ""],
-    walk: _Walk,
-    pool: Callable[[Array], Array] | None = None,
-) -> _Walk:
-    """Draws the moves of the block with this index, and takes the walk through its steps.
+class Judge(NamedTuple):
+    """Says what moves cost, for one scenario or for all those of a hedge together."""
 
-    `pool` turns this scenario's rises in cost into the ones that decide.
-    """
+    outlook: Callable[[Standing], Outlook]
+    # It returns the position that a move leads to, and the rise in cost.
+    trial: Callable[[Position, Move], tuple[Position, Float[Array, ""]]]
 
-    def standing_after(standing: Standing, move: Move) -> Standing:
-        return jax.tree.map(jnp.add, standing, change_of(landscape, move, settings.caps))
 
-    def step(walk: _Walk, drawn: tuple[Move, Array]) -> tuple[_Walk, None]:
-        """Costs the step's trials, and makes the best of them if it is acceptable."""
-        trials, allowed = drawn
-        costs_before = stored(period_costs(landscape, walk.standing))
+def position_at(landscape: Landscape, standing: Standing) -> Position:
+    """Adds its costs to a standing."""
+    return Position(standing, period_costs(landscape, standing))
 
-        def tried(move: Move) -> tuple[Move, Array]:
-            move, is_possible = settled(landscape.effects, walk.plan, move)
-            move = jax.tree.map(stored, move)
-            costs_after = period_costs(landscape, standing_after(walk.standing, move))
-            rise = outlay(landscape.effects, move) + stored(costs_after - costs_before).sum()
-            return move, jnp.where(is_possible, rise, jnp.inf)
 
-        trials, rise = jax.vmap(tried)(trials)
-        if pool is not None:
-            rise = pool(rise)
-        best = (rise - allowed).argmin()
-        is_accepted = (rise < allowed).any()
-        move = jax.tree.map(lambda values: values[best], trials)
-        move = jax.tree.map(stored, move.only_if(is_accepted))
+def trial(landscape: Landscape, position: Position, move: Move) -> tuple[Position, Float[Array, ""]]:
+    """Returns the position that a move leads to, and the rise in cost."""
+    after = position_at(landscape, standing_after(landscape, position.standing, move))
+    return after, rise_in_cost(landscape.effects, move, position.costs, after.costs)
 
-        plan = walk.plan.at[move.cells].add(move.people, mode="promise_in_bounds")
-        if walk.lowest is not None:
-            cost = walk.cost + jnp.where(is_accepted, rise[best], 0)
-            lowest = choose(cost < walk.lowest.cost, _Lowest(cost=cost, plan=plan), walk.lowest)
-            walk = walk._replace(cost=cost, lowest=lowest)
-        return walk._replace(plan=plan, standing=standing_after(walk.standing, move)), None
 
-    dice = roll(jax.random.fold_in(settings.key, index))
-    moves = draw(dice, anchors, landscape.effects, settings.partners, settings.team)
-    allowance = -settings.temperature * jnp.log1p(-dice.acceptance)
-    walk, _ = lax.scan(step, walk, (moves, allowance))
+def judge_of(landscape: Landscape) -> Judge:
+    """Returns the judge of one scenario."""
+    return Judge(outlook=partial(outlook_from, landscape), trial=partial(trial, landscape))
+
+
+def _moved(walk: Walk, move: Move, position: Position, rise: Float[Array, ""]) -> Walk:
+    """Makes a move."""
+    plan = walk.plan.at[move.control, move.period].add(
+        move.people, mode="promise_in_bounds", wrap_negative_indices=False
+    )
+    if walk.lowest is None:
+        return Walk(plan, position)
+    lowest = walk.lowest._replace(below=walk.lowest.below + rise)
+    return Walk(plan, position, choose(lowest.below < 0, _Lowest(below=0 * rise, plan=plan), lowest))
+
+
+@one_kernel
+def _drawn(
+    settings: AnnealingRound, effects: Effects, anchors: Anchors, block: Array, plan: Array, outlook: Outlook
+) -> tuple[Fitted, Float[Array, " move"]]:
+    """Draws the moves of the block with this number, and their allowances."""
+    dice = roll(settings.key, block, len(anchors.control))
+    moves = fitted(effects, plan, outlook, draw(dice, anchors, effects, settings.team))
+    return moves, -settings.temperature * jnp.log(1 - dice.acceptance)
+
+
+@one_kernel
+def _walked(judge: Judge, moves: Fitted, allowances: Float[Array, " move"], walk: Walk) -> Walk:
+    """Tries the promising moves in turn, and makes those that are acceptable."""
+    count = len(allowances)
+    # One more entry ends the search for the next.
+    is_hopeless = stored(jnp.append(~(moves.least_rise < allowances), False))
+
+    def next_promising(number: Array) -> Array:
+        return lax.while_loop(partial(read, is_hopeless), lambda number: number + 1, number)
+
+    def step(carry: tuple[Array, Walk]) -> tuple[Array, Walk]:
+        number, walk = carry
+        move, before, allowance = jax.tree.map(
+            lambda values: stored(
+                lax.dynamic_index_in_dim(values, number, -1, False, allow_negative_indices=False)
+            ),
+            (moves.move, moves.before, allowances),
+        )
+        position, rise = judge.trial(walk.position, move)
+        still_fits = ((move.cells(walk.plan) == before) | (move.people == 0)).all()
+        made = partial(_moved, move=move, position=position, rise=rise)
+        walk = lax.cond(still_fits & (rise < allowance), made, lambda unchanged: unchanged, walk)
+        return next_promising(number + 1), walk
+
+    _, walk = lax.while_loop(lambda carry: carry[0] < count, step, (next_promising(jnp.int32(0)), walk))
     return walk
+
+
+def walk_block(
+    settings: AnnealingRound, effects: Effects, anchors: Anchors, judge: Judge, block: Array, walk: Walk
+) -> Walk:
+    """Draws the moves of the block with this number, and takes the walk through them."""
+    outlook = judge.outlook(walk.position.standing)
+    return _walked(judge, *_drawn(settings, effects, anchors, block, walk.plan, outlook), walk)
 
 
 def anneal(
     settings: AnnealingRound, landscape: Landscape, plan: Float[Array, "control decision"], standing: Standing
 ) -> Float[Array, "control decision"]:
     """Makes one round's moves from a plan with this standing, and returns the plan that they lead to."""
-    anchors = sample_anchors(landscape.effects, plan, settings.relaxed)
-    zero = jnp.float32(0)
+    effects = landscape.effects
+    anchors = sample_anchors(settings.key, effects, settings.partners, plan, settings.relaxed)
     # A hot walk passes most good plans of a tiny problem, so it returns the cheapest. In a larger problem,
     # going back to that plan would hold the search up.
-    lowest = _Lowest(cost=zero, plan=plan) if CYCLES.is_tiny(plan.size) else None
-    first = _Walk(plan=plan, standing=standing, cost=zero, lowest=lowest)
-
-    def block(index: Array, walk: _Walk) -> _Walk:
-        return _block(settings, landscape, anchors, index, walk)
-
+    lowest = _Lowest(below=jnp.float32(0), plan=plan) if CYCLES.is_tiny(plan.size) else None
+    first = Walk(plan, one_kernel(position_at)(landscape, standing), lowest)
+    block = partial(walk_block, settings, effects, anchors, judge_of(landscape))
     last = lax.fori_loop(jnp.int32(0), settings.blocks, block, first)
     return last.plan if last.lowest is None else last.lowest.plan
-
-
-def anneal_hedge(
-    settings: AnnealingRound,
-    landscape: Landscape,
-    plan: Float[Array, "control decision"],
-    standing: Standing,
-    is_committed: Bool[Array, " decision"],
-    weight: Float[Array, ""],
-) -> Float[Array, "control decision"]:
-    """Does as `anneal` for one scenario of a hedge, under a `vmap` whose axis is named `SCENARIOS`.
-
-    The blocks take turns. One moves only committed decisions: all scenarios draw the same moves, and accept
-    them by the weighted sum of their rises in cost. In the next, each scenario moves its later decisions.
-    """
-    settings = settings._replace(team=lax.pmax(settings.team, SCENARIOS))
-
-    def moving_only(periods: Array) -> tuple[Landscape, Anchors]:
-        effects = frozen(landscape.effects, ~periods)
-        return landscape._replace(effects=effects), sample_anchors(effects, plan, settings.relaxed)
-
-    committed = moving_only(is_committed)
-    later = moving_only(~is_committed)
-    has_no_later = is_committed.all()
-
-    def block(index: Array, walk: _Walk) -> _Walk:
-        together = (index % 2 == 0) | has_no_later
-
-        def pool(rise: Array) -> Array:
-            return jnp.where(together, lax.psum(in_float32(weight) * rise, SCENARIOS), rise)
-
-        restricted, anchors = choose(together, committed, later)
-        return _block(settings, restricted, anchors, index, walk, pool)
-
-    first = _Walk(plan=plan, standing=standing, cost=jnp.float32(0), lowest=None)
-    return lax.fori_loop(jnp.int32(0), settings.blocks, block, first).plan

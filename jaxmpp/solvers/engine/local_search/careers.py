@@ -6,14 +6,22 @@ square of the horizon, so each cycle works it out on the device, and no job carr
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxmpp.model import Problem
+from jaxmpp.model import Layout, Problem
 from jaxmpp.model.dynamics import remaining
 
 # The expected people of each type in each period, for one who joins a type in the period `arrival`.
 Careers = Float[Array, "joined arrival worker period"]
+
+
+def reachable(layout: Layout) -> Bool[np.ndarray, "joined worker"]:
+    """Finds the types in which a person who joins a type can be later, that type itself included."""
+    moves_to = layout.transfer_origin.T @ layout.transfer_destination > 0
+    workers = len(layout.workers)
+    return np.linalg.matrix_power(moves_to | np.eye(workers, dtype=bool), workers)
 
 
 def table_size(problem: Problem) -> int:

@@ -5,16 +5,18 @@ the least cost of overtime and shortage. The cuts only guide the search, so a mi
 wrong.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmpp.model.arrays import finite_or_zero
+from jaxmpp.model.arrays import Values, finite_or_zero
 from jaxmpp.solvers.engine.form.lanes import first_greatest, larger, smaller, stored
+from jaxmpp.solvers.engine.local_search.tables import joined, picked, summed
 from jaxmpp.solvers.engine.local_search.time_sharing import Duals, Load, TimeSharing
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
 
@@ -28,11 +30,11 @@ class Cuts(NamedTuple):
     slope: Float[Array, "*cut driver group period"]
     constant: Float[Array, "*cut group period"]
 
-    def at(self, load: Load) -> Float[Array, "*cut group period"]:
-        """Evaluates each cut at a load."""
+    def at(self, load: Load, offset: Values = 0) -> Float[Array, "*cut group period"]:
+        """Evaluates each cut at a load, or with `offset` added to its drivers."""
         overspend = jnp.broadcast_to(load.overspend, (len(load.overspend), *load.need.shape[1:]))
-        drivers = jnp.concatenate([load.headcount, load.need, overspend])
-        return self.constant + (self.slope * drivers).sum(-3)
+        drivers = joined(load.headcount, load.need, overspend)
+        return self.constant + summed(self.slope * (drivers + offset), -3)
 
 
 def no_cuts(sharing: TimeSharing, periods: int) -> Cuts:
@@ -49,7 +51,9 @@ def no_cuts(sharing: TimeSharing, periods: int) -> Cuts:
 def _within_group(values: Float[Array, "member group period"], members: Int[Array, "item group"]) -> Array:
     """Takes, for each item, the values of the member of its own group that it names."""
     group = np.arange(members.shape[-1], dtype=np.int32)
-    return values.at[members, group].get(mode="promise_in_bounds")
+    return stored(
+        stored(values).at[members, group].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )
 
 
 def benders_cut(sharing: TimeSharing, duals: Duals) -> Cuts:
@@ -59,7 +63,7 @@ def benders_cut(sharing: TimeSharing, duals: Duals) -> Cuts:
     dual feasible. Prices that were found for one period therefore serve the others. No price may be above
     the cost of shortage.
     """
-    earnings = stored(sharing.rate.sum(0) * _within_group(duals.price, sharing.skill_task))
+    earnings = stored(summed(sharing.rate, 0) * _within_group(duals.price, sharing.skill_task))
 
     # A person is worth at least what any skill without a limit earns. A skill with a limit may earn more than
     # the person is worth, and the difference is then the price of that limit.
@@ -75,22 +79,32 @@ def benders_cut(sharing: TimeSharing, duals: Duals) -> Cuts:
     # Each person also allows some overtime, which gains what time is worth above its pay.
     pay = sharing.overtime_cost
     if sharing.cap_weights is not None:
-        pay += (duals.cap_price[:, None] * sharing.cap_weights).sum(0)
+        pay += summed(duals.cap_price[:, None] * sharing.cap_weights, 0)
     worth += jnp.minimum(sharing.overtime_share, COSTING.most_overtime_share) * larger(worth - pay, 0)
 
-    savings = limit_values.sum(0)
+    savings = summed(limit_values, 0)
     if sharing.first_shortage_cost is not None:
-        savings += larger(duals.price - sharing.first_shortage_cost, 0).sum(0)
-    return Cuts(slope=jnp.concatenate([-worth, duals.price, duals.cap_price]), constant=-stored(savings))
+        savings += summed(larger(duals.price - sharing.first_shortage_cost, 0), 0)
+    return Cuts(slope=joined(-worth, duals.price, duals.cap_price), constant=-stored(savings))
 
 
 def _cuts_from_nearby_periods(sharing: TimeSharing, duals: Duals, shortage_cost: Array) -> Cuts:
     """Returns, for each period, the cuts that its own prices and its neighbours' give."""
     periods = duals.price.shape[-1]
     count = min(periods, COSTING.lending_periods)
-    offsets = np.arange(count) - count // 2
-    lenders = (np.arange(periods) + offsets[:, None]) % periods
-    lent = jax.tree.map(lambda values: jnp.moveaxis(values[..., lenders], -2, 0), duals)
+    first_lenders = (np.arange(count, dtype=np.int32) - count // 2) % periods
+
+    def from_each_lender(values: Array) -> Array:
+        twice = joined(values, values, axis=-1)  # so that the last period is followed by the first
+        return stored(
+            jax.vmap(
+                partial(
+                    lax.dynamic_slice_in_dim, twice, slice_size=periods, axis=-1, allow_negative_indices=False
+                )
+            )(first_lenders)
+        )
+
+    lent = jax.tree.map(from_each_lender, duals)
     lent = lent._replace(price=jnp.minimum(lent.price, shortage_cost))
     return jax.vmap(benders_cut, (None, 0))(sharing, lent)
 
@@ -100,13 +114,13 @@ def _distances(cuts: Cuts, load: Load) -> Float[Array, "cut group period"]:
     # The sines of the squares are fixed numbers without a pattern.
     drivers = cuts.slope.shape[1]
     offset = COSTING.ranking_offset * np.sin(np.arange(1, drivers + 1, dtype=np.float32) ** 2)
-    value = cuts.at(load) + (cuts.slope * offset[:, None, None]).sum(1)
+    value = cuts.at(load, offset[:, None, None])
     greatest, binding = first_greatest(value)
-    binding_slope = jnp.take_along_axis(cuts.slope, binding[None, None], 0)
-    tilt = abs(cuts.slope - binding_slope).max(1)
+    binding_slope = picked(cuts.slope, binding[None])
+    tilt = stored(stored(abs(cuts.slope - binding_slope)).max(1))
     # This falls slowly as the tilt grows. The 3 keeps the logarithm above 1.
     handicap = 1 + COSTING.steepness_bonus / jnp.log(3 + tilt)
-    return jnp.where(tilt > COSTING.least_tilt, (greatest - value) / tilt * handicap, _BINDING)
+    return stored(jnp.where(tilt > COSTING.least_tilt, (greatest - value) / tilt * handicap, _BINDING))
 
 
 def _nearest_distinct(
@@ -131,9 +145,9 @@ def _nearest_distinct(
 def renewed(cuts: Cuts, sharing: TimeSharing, duals: Duals, shortage_cost: Array, load: Load) -> Cuts:
     """Returns the cuts nearest to binding at `load`, of the old `cuts` and those that new `duals` give."""
     fresh = _cuts_from_nearby_periods(sharing, duals, shortage_cost)
-    candidates = jax.tree.map(lambda new, old: jnp.concatenate([new, old]), fresh, cuts)
+    candidates = jax.tree.map(joined, fresh, cuts)
     chosen = _nearest_distinct(_distances(candidates, load), len(cuts.slope))
     return Cuts(
-        slope=jnp.take_along_axis(candidates.slope, chosen[:, None], 0),
-        constant=jnp.take_along_axis(candidates.constant, chosen, 0),
+        slope=picked(candidates.slope, chosen[:, None]),
+        constant=picked(candidates.constant, chosen),
     )

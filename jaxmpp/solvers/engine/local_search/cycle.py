@@ -2,8 +2,8 @@
 
 A cycle is a loop of *rounds*. Each round costs the present plan exactly, keeps it if it is the best so far,
 renews the cuts from its prices, and anneals on those cuts for some *blocks* of moves. From round to round the
-temperature falls and the penalty for shortage rises. The first round makes no moves and only gathers cuts,
-and the last only costs the final plan.
+temperature falls and the penalty for shortage rises. The cycle begins with *probes*, which are rounds that
+only gather cuts, and its last round only costs the final plan.
 
 In a hedge, the decisions of the first periods are *committed*: they are the same in all scenarios, and the
 weighted sum of the scenarios' costs decides whether they change.
@@ -14,20 +14,23 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model.arrays import Values
 from jaxmpp.solvers.engine.form.lanes import SCENARIOS, Own, choose, in_float32, with_own
-from jaxmpp.solvers.engine.local_search.annealing import AnnealingRound, anneal, anneal_hedge
-from jaxmpp.solvers.engine.local_search.careers import follow_careers
+from jaxmpp.solvers.engine.local_search.annealing import AnnealingRound, anneal
 from jaxmpp.solvers.engine.local_search.costing import Replay, costed, replay
 from jaxmpp.solvers.engine.local_search.cutting_planes import Cuts, no_cuts, renewed
-from jaxmpp.solvers.engine.local_search.groups import grouped, overtime_caps
+from jaxmpp.solvers.engine.local_search.dice import subkey, uniform
+from jaxmpp.solvers.engine.local_search.groups import grouped
+from jaxmpp.solvers.engine.local_search.hedged_annealing import HedgedRound, anneal_hedge
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
-from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing, padded
+from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing
 from jaxmpp.solvers.engine.local_search.running_totals import round_running_totals
-from jaxmpp.solvers.engine.local_search.time_sharing import Load, share_time
+from jaxmpp.solvers.engine.local_search.terrain import landscape_at, terrain_of
+from jaxmpp.solvers.engine.local_search.time_sharing import Duals, Load, Shares, TimeSharing, share_time
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES, MOVES
+from jaxmpp.solvers.kernels import one_kernel, stored
 
 
 class Start(NamedTuple):
@@ -46,6 +49,7 @@ class Schedule(NamedTuple):
     """How one cycle is run. Its numbers are traced, so all cycles share their compiled code."""
 
     seed: Int[Values, ""]
+    probes: Int[Values, ""]  # the rounds at the start that only gather cuts
     rounds: Int[Values, ""]  # those that anneal
     blocks: Int[Values, ""]  # in each of those rounds
     temperature: Float[Values, " 2"]  # in the first of them and in the last, in wages
@@ -57,7 +61,7 @@ class _RoundState(NamedTuple):
     """What one round hands to the next."""
 
     number: Int[Array, ""]
-    goes_on: Bool[Array, ""]  # the same in all scenarios
+    goes_on: Bool[Array, ""]  # in a hedge, the same in all scenarios
     plan: Float[Array, "control decision"]  # where the annealing has got to, in float32
     cuts: Cuts
     margin: Float[Array, "task group period"]  # added to the need that the annealing sees
@@ -65,21 +69,10 @@ class _RoundState(NamedTuple):
     annealed: Int[Array, ""]  # the rounds of moves that this scenario has needed
 
 
-def _in_any_scenario(condition: Bool[Array, ""]) -> Bool[Array, ""]:
-    """Makes a condition the same in all scenarios, so that under `vmap` a branch on it stays a branch."""
-    return lax.pmax(condition.astype(jnp.int32), SCENARIOS) > 0
-
-
 def _geometric(ends: Float[Array, " 2"], progress: Float[Array, ""]) -> Float[Array, ""]:
     """Goes from the first end to the last by equal factors, as `progress` goes from 0 to 1."""
     first, last = ends
     return first * (last / first) ** progress
-
-
-def _shaken(load: Load, key: PRNGKeyArray, is_probe: Bool[Array, ""]) -> Load:
-    """Changes each headcount at random, but only in a probe."""
-    shake = jax.random.uniform(key, load.headcount.shape, load.need.dtype, -CYCLES.shake, CYCLES.shake)
-    return load._replace(headcount=load.headcount + is_probe * shake)
 
 
 def _is_committed(job: SearchJob, commit: Int[Array, ""]) -> Bool[Array, " decision"]:
@@ -96,7 +89,7 @@ def _with_common_limits(job: SearchJob, commit: Int[Array, ""]) -> SearchJob:
 
 
 class _ScenarioCycle:
-    """One scenario's cycle. It must run under a `vmap` whose axis is named `SCENARIOS`."""
+    """One scenario's cycle. In a hedge, it must run under a `vmap` whose axis is named `SCENARIOS`."""
 
     def __init__(self, job: SearchJob, schedule: Schedule, start: Start) -> None:
         self.job = job if schedule.commit is None else _with_common_limits(job, schedule.commit)
@@ -105,25 +98,29 @@ class _ScenarioCycle:
         self.periods = len(start.demand)
         # These are the same in every round, so they are worked out before the loop.
         self.prices = grouped(start.prices, job.sharing.groups.tasks)
-        self.float32_effects = in_float32(self.job.effects)
-        self.careers = in_float32(follow_careers(job.problem))
-        least, most = job.head_limits
-        self.room = in_float32(most - least).T
+        self.terrain = one_kernel(terrain_of)(self.job)
 
     def run(self, best: CostedPlan) -> tuple[CostedPlan, Int[Array, ""]]:
         """Returns the best plan, and the number of moves tried."""
         first = _RoundState(
             number=jnp.int32(0),
             goes_on=jnp.bool_(True),
-            plan=in_float32(self._first_plan(best)),
+            plan=self._first_plan(best),
             cuts=no_cuts(self.job.sharing, self.periods),
             margin=0 * self.prices,
             best=best,
             annealed=jnp.int32(0),
         )
         last = lax.while_loop(lambda state: state.goes_on, self._round, first)
-        return last.best, last.annealed * self.schedule.blocks * MOVES.steps_in_block * MOVES.trials_in_step
+        return last.best, last.annealed * self.schedule.blocks * MOVES.moves_in_block(self.job.decisions)
 
+    def _in_any_scenario(self, condition: Bool[Array, ""]) -> Bool[Array, ""]:
+        """In a hedge, makes a condition the same in all scenarios, so that they take the same branch."""
+        if self.schedule.commit is None:
+            return condition
+        return lax.pmax(condition.astype(jnp.int32), SCENARIOS) > 0
+
+    @one_kernel
     def _first_plan(self, best: CostedPlan) -> Float[Array, "control decision"]:
         """Goes on from the best plan, or rounds the relaxation if there is none yet."""
         job = self.job
@@ -141,67 +138,82 @@ class _ScenarioCycle:
             return jnp.where(jnp.isnan(best.decisions), fresh, best.decisions)
 
         has_no_plan = jnp.isnan(best.decisions[:, :1]).any()
-        return lax.cond(_in_any_scenario(has_no_plan), rounded, lambda: best.decisions)
+        return in_float32(lax.cond(self._in_any_scenario(has_no_plan), rounded, lambda: best.decisions))
 
     def _round(self, state: _RoundState) -> _RoundState:
-        """Costs the plan exactly. Then, unless every scenario is finished, renews the cuts and anneals."""
-        job = self.job
-        schedule = self.schedule
-        number = state.number
-        # Round 0 costs the first plan. The probes follow, and the last of them is the first round to anneal.
-        is_probe = (number > 0) & (number <= CYCLES.probes)
-        anneals = number >= CYCLES.probes
-        progress = jnp.clip((number - CYCLES.probes) / jnp.maximum(schedule.rounds - 1, 1), 0, 1)
-        temperature = _geometric(schedule.temperature, progress)
-        penalty = _geometric(schedule.penalty, progress)
-        key = jax.random.fold_in(jax.random.key(schedule.seed, impl="rbg"), number)
-
-        shortage_cost = self._softened_shortage_cost(penalty)
-        decisions = state.plan.astype(self.start.decisions.dtype)
-        replayed = replay(job, self.start.demand, decisions)
-        first_shortage_cost = replayed.first_shortage_cost(job.sharing, shortage_cost)
-        sharing = job.sharing._replace(first_shortage_cost=first_shortage_cost)
-        shares = share_time(sharing, _shaken(replayed.load, key, is_probe), shortage_cost)
-        latest = costed(job, decisions, replayed, shares)
-        best = choose(~is_probe & self._replaces(latest, state.best), latest, state.best)
-
-        # A miss of a hair costs the search next to nothing, yet makes the plan invalid.
-        is_softened = sharing.shortage_cost > shortage_cost
-        is_grazed = (shares.shortage > 0) & (shares.shortage < CYCLES.margin) & is_softened
-        margin = jnp.where(is_grazed & ~is_probe, CYCLES.margin, state.margin)
-        load = replayed.load._replace(need=replayed.load.need + margin)
+        """Costs the plan exactly. Then, unless the search is finished, renews the cuts and anneals."""
+        replayed, shortage_cost = self._replayed(state)
+        sharing = self.job.sharing._replace(
+            first_shortage_cost=replayed.first_shortage_cost(self.job.sharing, shortage_cost)
+        )
+        shares = self._shared_out(state.number, sharing, replayed.load, shortage_cost)
+        state = self._reviewed(state, replayed, shares, shortage_cost)
 
         def annealed() -> tuple[Array, Cuts]:
-            """Renews the cuts and anneals on them. Returns the new plan and the new cuts."""
-            cuts = renewed(state.cuts, *in_float32((sharing, shares.duals, shortage_cost, load)))
-            landscape, standing = self._landscape(cuts, load, replayed, penalty)
-            settings = AnnealingRound(
-                key=key,
-                blocks=jnp.where(anneals, schedule.blocks, 0),
-                temperature=in_float32(temperature),
-                relaxed=in_float32(self.start.decisions),
-                team=in_float32(self.start.headcount.max()),
-                partners=job.partners,
-                caps=len(overtime_caps(job.problem)),
-            )
-            return self._anneal(settings, landscape, state.plan, standing), cuts
+            load = replayed.load._replace(need=replayed.load.need + state.margin)
+            cuts = self._renewed(state.cuts, sharing, shares.duals, shortage_cost, load)
+            return self._annealed(state, cuts, replayed._replace(load=load)), cuts
 
         def unchanged() -> tuple[Array, Cuts]:
             return state.plan, state.cuts
 
-        has_decisions = self.periods > 1
-        is_open = (best.cost > self.start.enough) & (number < CYCLES.probes + schedule.rounds) & has_decisions
-        goes_on = _in_any_scenario(is_open)
-        plan, cuts = lax.cond(goes_on, annealed, unchanged) if has_decisions else unchanged()
-        return _RoundState(
-            number=number + 1,
-            goes_on=goes_on,
-            plan=plan,
-            cuts=cuts,
-            margin=margin,
+        plan, cuts = lax.cond(state.goes_on, annealed, unchanged) if self.periods > 1 else unchanged()
+        return state._replace(number=state.number + 1, plan=plan, cuts=cuts)
+
+    def _progress(self, number: Int[Array, ""]) -> Float[Array, ""]:
+        """Goes from 0 in the first round that anneals to 1 in the last."""
+        schedule = self.schedule
+        return jnp.clip((number - schedule.probes) / jnp.maximum(schedule.rounds - 1, 1), 0, 1)
+
+    def _is_probe(self, number: Int[Array, ""]) -> Bool[Array, ""]:
+        """The probes come first, and only gather cuts."""
+        return number < self.schedule.probes
+
+    def _penalty(self, number: Int[Array, ""]) -> Float[Array, ""]:
+        return _geometric(self.schedule.penalty, self._progress(number))
+
+    @one_kernel
+    def _replayed(self, state: _RoundState) -> tuple[Replay, Float[Array, "task group period"]]:
+        """Simulates the round's plan. Also returns the round's cost of shortage."""
+        decisions = state.plan.astype(self.start.decisions.dtype)
+        shortage_cost = self._softened_shortage_cost(self._penalty(state.number))
+        return replay(self.job, self.start.demand, decisions), shortage_cost
+
+    @one_kernel
+    def _shared_out(self, number: Array, sharing: TimeSharing, load: Load, shortage_cost: Array) -> Shares:
+        """Finds the best use of time. A probe first changes each headcount at random."""
+        shake = CYCLES.shake * (2 * uniform(subkey(self.schedule.seed, ~number), load.headcount.shape) - 1)
+        shaken = stored(load.headcount + self._is_probe(number) * shake)
+        return share_time(sharing, load._replace(headcount=shaken), shortage_cost)
+
+    @one_kernel
+    def _reviewed(
+        self, state: _RoundState, replayed: Replay, shares: Shares, shortage_cost: Array
+    ) -> _RoundState:
+        """Keeps the round's plan if it is the best so far, and decides whether the search goes on."""
+        schedule = self.schedule
+        is_probe = self._is_probe(state.number)
+        latest = costed(self.job, state.plan.astype(self.start.decisions.dtype), replayed, shares)
+        best = choose(stored(~is_probe & self._replaces(latest, state.best)), latest, state.best)
+
+        # A miss of a hair costs the search next to nothing, yet makes the plan invalid.
+        is_softened = self.job.sharing.shortage_cost > shortage_cost
+        is_grazed = (shares.shortage > 0) & (shares.shortage < CYCLES.margin) & is_softened
+
+        has_rounds_left = (state.number < schedule.probes + schedule.rounds) & (self.periods > 1)
+        is_open = is_probe | ((best.cost > self.start.enough) & has_rounds_left)
+        return state._replace(
+            goes_on=self._in_any_scenario(is_open),
+            margin=jnp.where(is_grazed & ~is_probe, CYCLES.margin, state.margin),
             best=best,
-            annealed=state.annealed + (is_open & anneals),
+            annealed=state.annealed + (is_open & ~is_probe),
         )
+
+    @one_kernel
+    def _renewed(
+        self, cuts: Cuts, sharing: TimeSharing, duals: Duals, shortage_cost: Array, load: Load
+    ) -> Cuts:
+        return renewed(cuts, *in_float32((sharing, duals, shortage_cost, load)))
 
     def _softened_shortage_cost(self, penalty: Array) -> Float[Array, "task group period"]:
         """Lowers shortage costs far above the relaxation's prices, so that the search can pass through.
@@ -232,33 +244,32 @@ class _ScenarioCycle:
         latest_total, best_total = lax.psum((weight * latest.cost, weight * best.cost), SCENARIOS)
         return jnp.where(is_changed.any(), latest_total <= best_total, is_better)
 
-    def _landscape(
-        self, cuts: Cuts, load: Load, replayed: Replay, penalty: Array
-    ) -> tuple[Landscape, Standing]:
-        """Returns the cost function for a round of annealing, and the present plan's standing on it."""
-        limit_penalty = penalty + CYCLES.price_multiple * self.prices.max()
-        landscape = Landscape(
-            effects=self.float32_effects,
-            careers=self.careers,
-            slope=cuts.slope.swapaxes(0, 1),
-            driver=self.job.driver,
-            group=self.job.group,
-            room=self.room,
-            penalty=in_float32(jnp.maximum(limit_penalty, CYCLES.least_limit_penalty)),
+    @one_kernel
+    def _set_out(
+        self, state: _RoundState, cuts: Cuts, replayed: Replay
+    ) -> tuple[AnnealingRound, Landscape, Standing]:
+        """Returns the round's settings and cost function, and the standing of its plan."""
+        schedule = self.schedule
+        limit_penalty = self._penalty(state.number) + CYCLES.price_multiple * self.prices.max()
+        limit_penalty = jnp.maximum(limit_penalty, CYCLES.least_limit_penalty)
+        settings = AnnealingRound(
+            key=subkey(schedule.seed, state.number),
+            blocks=jnp.where(self._is_probe(state.number), 0, schedule.blocks),
+            temperature=in_float32(_geometric(schedule.temperature, self._progress(state.number))),
+            relaxed=in_float32(self.start.decisions),
+            team=in_float32(self.start.headcount.max()),
+            partners=self.job.partners,
         )
-        # Only changes in cost matter, so the cuts are counted from the greatest, where float32 is finest.
-        values = cuts.at(load)
-        standing = Standing(cuts=values - values.max(0), limits=replayed.limits, headcount=replayed.headcount)
-        return padded(landscape, in_float32(standing))
+        return settings, *landscape_at(self.job, self.terrain, cuts, replayed, limit_penalty)
 
-    def _anneal(
-        self, settings: AnnealingRound, landscape: Landscape, plan: Array, standing: Standing
-    ) -> Float[Array, "control decision"]:
+    def _annealed(self, state: _RoundState, cuts: Cuts, replayed: Replay) -> Float[Array, "control decision"]:
         """Makes one round's moves, and returns the plan that they lead to."""
+        settings, landscape, standing = self._set_out(state, cuts, replayed)
         if self.schedule.commit is None:
-            return anneal(settings, landscape, plan, standing)
+            return anneal(settings, landscape, state.plan, standing)
         is_committed = _is_committed(self.job, self.schedule.commit)
-        return anneal_hedge(settings, landscape, plan, standing, is_committed, self.start.weight)
+        weight = in_float32(self.start.weight)
+        return anneal_hedge(HedgedRound(settings, landscape, state.plan, standing, is_committed, weight))
 
 
 def cycle(
@@ -280,4 +291,12 @@ def cycle(
     def of_scenario(start: Start, best: CostedPlan, own: Own) -> tuple[CostedPlan, Int[Array, ""]]:
         return _ScenarioCycle(with_own(job, own), schedule, start).run(best)
 
-    return jax.vmap(of_scenario, axis_name=SCENARIOS)(start, best, own)
+    if schedule.commit is not None or jax.default_backend() != "cpu":
+        return jax.vmap(of_scenario, axis_name=SCENARIOS)(start, best, own)
+
+    # A CPU takes the scenarios in turn, so that each can skip the moves and the rounds that it does not need.
+    def if_open(scenario: tuple[Start, CostedPlan, Own]) -> tuple[CostedPlan, Int[Array, ""]]:
+        start, best, _ = scenario
+        return lax.cond(start.enough < jnp.inf, of_scenario, lambda *_: (best, jnp.int32(0)), *scenario)
+
+    return lax.map(if_open, (start, best, own))

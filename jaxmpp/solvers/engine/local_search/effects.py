@@ -3,14 +3,15 @@
 The dynamics are linear, so the effect is the same whatever else is decided. A move can therefore be costed
 by adding up a few of these effects, without simulating the plan again.
 
-A control touches only a few types and rows. Its tables list them along an axis of *places*, which is as long
-as the longest list. An unused place has an amount of zero.
+A decision acts on *quantities*: the headcounts, then the tasks' needs, and then the limits in which it stands
+directly. Each way in which a control acts on one quantity is an *imprint*. A control has only a few.
 """
 
 from collections.abc import Iterable
 from math import prod
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -23,6 +24,7 @@ from jaxmpp.solvers.engine.form.classes import Classes, build_classes
 from jaxmpp.solvers.engine.form.limits import ruled_limits
 from jaxmpp.solvers.engine.form.reduction import limits_staffing
 from jaxmpp.solvers.engine.form.workforce import staying_shares
+from jaxmpp.solvers.engine.local_search.careers import reachable
 
 # Shares that stay are kept as logarithms. A share of zero counts as this, so that its logarithm is finite.
 _LEAST_STAYING = 1e-4
@@ -30,26 +32,24 @@ _LEAST_STAYING = 1e-4
 _UNREACHABLE = 1e30
 
 
-class Flows(NamedTuple):
-    """The headcounts that each control adds to or takes from."""
+class Imprints(NamedTuple):
+    """The imprints of all controls.
 
-    worker: Int[Values, "control place"]
-    delay: Int[Values, "control place"]  # the periods until the headcount changes
-    amount: Float[Values, "control place decision"]
-
-
-class RowEffects(NamedTuple):
-    """The rows of one kind in which each control stands directly, and not through a headcount.
-
-    It stands there in the period of the decision, or for as long as its trainees are in some phase of their
-    course. An *age* is a number of periods since the decision.
+    An *age* is a number of periods since the decision. One more person in a decision adds
+    `per_person * weight * left` to the quantity at each age from the first to the last, where `left` is the
+    share of people who have stayed since the first age.
     """
 
-    row: Int[Values, "control place"]
-    ages: Int[Values, "control place 2"]  # the first and the last
-    amount: Float[Values, "control place period"]  # the coefficient at the first age
-    # The logarithm of the share of trainees who stay from one age to the next. It is None if all do.
-    log_staying: Float[Values, "control place"] | None
+    quantity: Int[Values, " imprint"]
+    first_age: Int[Values, " imprint"]
+    last_age: Int[Values, " imprint"]
+    per_person: Float[Values, "imprint decision"]  # by the period of the decision
+    weight: Float[Values, "imprint period"]  # by the period of the effect
+    log_left: Float[Values, "imprint period"]  # of the share that would be left since period 0
+    # The type that the people join, if the quantity is a headcount, and otherwise -1. With `moves_to`, it is
+    # the `careers` from that type that say how many are left.
+    joined: Int[Values, " imprint"]
+    counts_classes: Bool[Values, " imprint"]  # whether it is by the class, and not by the person
 
 
 class Effects(NamedTuple):
@@ -58,11 +58,11 @@ class Effects(NamedTuple):
     lower: Float[Values, "control decision"]
     upper: Float[Values, "control decision"]
     cost: Float[Values, "control decision"]  # with all the wages that follow from it
-    flows: Flows
-    log_survival: Float[Values, "worker period"]  # of the share that attrition has left since period 0
-    duties: RowEffects  # on each task's need, through the work that trainees do
-    limits: RowEffects  # on each limit
-    limit_slope: Float[Values, "worker limit period"]  # what one more in a headcount adds to each limit
+    imprints: Imprints
+    imprints_of: Int[Values, "control place"]  # each control's, padded with the number of imprints
+    imprint_count: Int[Values, " control"]
+    # What one more of a quantity adds to each limit. After the stated limits come the headcounts' own.
+    limit_slope: Float[Values, "quantity limit+worker period"]
     # By (control, decision). Their pay is in the budget row's unit, and is zero without a budget.
     classes: Classes | None
 
@@ -77,18 +77,25 @@ def padded_lists(
     owner: Int[np.ndarray, " pair"], item: Int[np.ndarray, " pair"], owners: int
 ) -> tuple[Int[np.ndarray, "owner place"], Int[np.ndarray, " pair"]]:
     """Lists each owner's distinct items in order, padded with zeros. Also returns each pair's place."""
-    distinct, pair = np.unique(np.stack([owner, item], 1), axis=0, return_inverse=True)
-    distinct_owner, distinct_item = distinct.T
-    place = np.arange(len(distinct)) - np.searchsorted(distinct_owner, distinct_owner)
+    (distinct_owner, distinct_item), pair = _distinct(owner, item)
+    place = np.arange(len(distinct_owner)) - np.searchsorted(distinct_owner, distinct_owner)
     items = np.zeros((owners, place.max(initial=-1) + 1), np.int32)
     items[distinct_owner, place] = distinct_item
-    return items, place[pair.ravel()]
+    return items, place[pair]
 
 
 def _summed_into(shape: tuple[int, ...], index: tuple[np.ndarray, ...], values: Numeric) -> Numeric:
     """Returns an array of this shape, with each value added at its index."""
     flat_index = np.ravel_multi_index(index, shape) if len(values) else np.zeros(0, int)
     return add_up(flat_index, values, prod(shape)).reshape(shape)
+
+
+def _distinct(
+    *keys: Int[np.ndarray, " item"],
+) -> tuple[Int[np.ndarray, "key kind"], Int[np.ndarray, " item"]]:
+    """Returns the distinct combinations of some keys, in order, and which of them each item has."""
+    kinds, kind = np.unique(np.stack(keys, 1), axis=0, return_inverse=True)
+    return kinds.T, kind.ravel()
 
 
 class _Location(NamedTuple):
@@ -143,20 +150,28 @@ class _MatrixReader:
         position[stated_limits] = np.arange(len(stated_limits))
         return rows._replace(entity=position[rows.entity])
 
-    def flows(self) -> Flows:
-        """Reads the dynamics, whose row for a period gives the headcount of the next."""
+    def on_headcounts(self) -> tuple[Int[np.ndarray, " imprint"], Imprints]:
+        """Reads the dynamics, whose row for a period gives the next headcount. Also returns the controls."""
+        periods = self._problem.periods
         nonzeros = self._flowing
-        control = self._control[nonzeros]
         decided = self._decided[nonzeros]
         delay = self._dynamics.period[nonzeros] + 1 - decided
-        # A place is a delay with a type, coded as one number.
-        code = delay * self._workers + self._dynamics.entity[nonzeros]
-        codes, place = padded_lists(control, code, self._controls)
-        shape = (*codes.shape, self._problem.periods - 1)
-        return Flows(
-            worker=codes % self._workers,
-            delay=codes // self._workers,
-            amount=_summed_into(shape, (control, place, decided), -self._value[nonzeros]),
+        (control, joined, delay), flow = _distinct(
+            self._control[nonzeros], self._dynamics.entity[nonzeros], delay
+        )
+        per_person = _summed_into((len(control), periods - 1), (flow, decided), -self._value[nonzeros])
+
+        # Those who join a type count in every type that they can move to.
+        flow, counted = np.nonzero(reachable(self._problem.layout)[joined])
+        return control[flow], Imprints(
+            quantity=counted,
+            first_age=delay[flow],
+            last_age=np.full(len(flow), periods),
+            per_person=per_person[flow],
+            weight=np.ones((len(flow), periods)),
+            log_left=self._log_survival()[counted],
+            joined=joined[flow],
+            counts_classes=np.zeros(len(flow), bool),
         )
 
     def cost_with_wages(self) -> Float[Numeric, " column"]:
@@ -182,51 +197,55 @@ class _MatrixReader:
         following = -self._value[nonzeros] * wages_to_end[arrival, self._dynamics.entity[nonzeros]]
         return cost + add_up(program.column[nonzeros], following, len(cost))
 
-    def log_survival(self) -> Float[Numeric, "worker period"]:
+    def _log_survival(self) -> Float[Numeric, "worker period"]:
         """Returns the logarithm of the share of period 0's people that attrition leaves in each period."""
         xp = self._xp
         log_staying = xp.log(xp.maximum(self._staying[:-1], _LEAST_STAYING))
         return xp.pad(xp.cumsum(log_staying, 0), ((1, 0), (0, 0))).T
 
-    def row_effects(self, rows: _Location) -> RowEffects:
-        """Reads the decisions' coefficients in some rows."""
+    def on_rows(self, rows: _Location, first_quantity: int) -> tuple[Int[np.ndarray, " imprint"], Imprints]:
+        """Reads the decisions' coefficients in some rows. Also returns the imprints' controls."""
         layout = self._problem.layout
         periods = self._problem.periods
         nonzeros = np.flatnonzero((rows.entity >= 0) & (self._control >= 0))
-        control = self._control[nonzeros]
         period = rows.period[nonzeros]
         age = period - self._decided[nonzeros]
 
         # From age 1, a course's people are in one of the layout's stages. Stage -1 is the decision itself.
         first_stage = np.cumsum([0] * (2 * self._workers + 1) + [*layout.durations])
-        stage = np.where(age > 0, first_stage[control] + age - 1, -1)
-        # A place is a row with a part of the course, coded as one number. The parts are the decision itself,
-        # the stages outside any phase, and then each phase. Within a part, all ages act alike.
+        stage = np.where(age > 0, first_stage[self._control[nonzeros]] + age - 1, -1)
+        # An imprint is one row in one part of the course. The parts are the decision itself, the stages
+        # outside any phase, and then each phase. Within a part, all ages act alike.
         part_of_stage = np.array([1 if phase is None else phase + 2 for phase in layout.stage_phases] + [0])
-        parts = len(layout.phases) + 2
-        codes, place = padded_lists(
-            control, rows.entity[nonzeros] * parts + part_of_stage[stage], self._controls
+        (control, row, _), imprint = _distinct(
+            self._control[nonzeros], rows.entity[nonzeros], part_of_stage[stage]
         )
 
-        first_age = np.full(codes.shape, periods, np.int32)
-        last_age = np.zeros(codes.shape, np.int32)
-        np.minimum.at(first_age, (control, place), age)
-        np.maximum.at(last_age, (control, place), age)
-        is_first = age == first_age[control, place]
-        index = control[is_first], place[is_first], period[is_first]
-        stage_of_place = np.full(codes.shape, -1)
-        stage_of_place[control, place] = stage
-        return RowEffects(
-            row=codes // parts,
-            ages=np.stack([first_age, last_age], -1),
-            amount=_summed_into((*codes.shape, periods), index, self._value[nonzeros[is_first]]),
-            log_staying=self._log_staying_on_course(stage_of_place),
+        count = len(control)
+        first_age = np.full(count, periods)
+        last_age = np.zeros(count, int)
+        np.minimum.at(first_age, imprint, age)
+        np.maximum.at(last_age, imprint, age)
+        is_first = age == first_age[imprint]
+        stage_of_imprint = np.full(count, -1)
+        stage_of_imprint[imprint] = stage
+        return control, Imprints(
+            quantity=first_quantity + row,
+            first_age=first_age,
+            last_age=last_age,
+            per_person=np.ones((count, periods - 1)),
+            weight=_summed_into(
+                (count, periods), (imprint[is_first], period[is_first]), self._value[nonzeros[is_first]]
+            ),
+            log_left=self._log_staying_on_course(stage_of_imprint)[:, None] * np.arange(periods),
+            joined=np.full(count, -1),
+            counts_classes=np.zeros(count, bool),
         )
 
-    def _log_staying_on_course(self, stage: Int[np.ndarray, "control place"]) -> Numeric | None:
+    def _log_staying_on_course(self, stage: Int[np.ndarray, " imprint"]) -> Float[Numeric, " imprint"]:
         staying = courses.staying(self._problem)
         if staying is None:
-            return None
+            return np.zeros(len(stage))
         xp = self._xp
         return xp.log(xp.maximum(xp.append(staying, 1), _LEAST_STAYING))[stage]  # stage -1 loses nobody
 
@@ -254,21 +273,64 @@ def _classes_by_control(problem: Problem, program: Program) -> Classes | None:
     )
 
 
+def _class_pay(
+    problem: Problem, classes: Classes, budget: int
+) -> tuple[Int[np.ndarray, " imprint"], Imprints]:
+    """Returns the courses that run in classes, and the imprints of those classes on the quantity `budget`."""
+    control = 2 * len(problem.workers) + np.array(problem.layout.classed)
+    zeros = np.zeros(len(control), int)
+    return control, Imprints(
+        quantity=zeros + budget,
+        first_age=zeros,
+        last_age=zeros,
+        per_person=classes.pay[control],
+        weight=np.ones((len(control), problem.periods)),
+        log_left=np.zeros((len(control), problem.periods)),
+        joined=zeros - 1,
+        counts_classes=zeros == 0,
+    )
+
+
+def _limit_slope(
+    by_headcount: Float[Numeric, "worker limit period"], tasks: int
+) -> Float[Numeric, "quantity limit+worker period"]:
+    """Returns `Effects.limit_slope`, given the headcounts' coefficients in the stated limits."""
+    workers, limits, _ = by_headcount.shape
+    direct = np.zeros((workers + tasks + limits, limits + workers, 1))
+    direct[workers + tasks :, :limits, 0] = np.eye(limits)
+    direct[:workers, limits:, 0] = -np.eye(workers)  # one more person is one further from too few
+    return direct + namespace(by_headcount).pad(by_headcount, ((0, tasks + limits), (0, workers), (0, 0)))
+
+
 def build_effects(problem: Problem, program: Program, stated_limits: Int[np.ndarray, " limit"]) -> Effects:
     """Works out the effects of a problem's decisions. `stated_limits` is as in `SearchJob`."""
     reader = _MatrixReader(problem, program)
+    workers = len(problem.workers)
+    tasks = len(problem.tasks)
     limit_rows = reader.in_limits(stated_limits)
-    lower, upper = ruled_limits(problem, program, program.whole)
+    classes = _classes_by_control(problem, program)
+
+    parts = [
+        reader.on_headcounts(),
+        reader.on_rows(reader.in_rows(["demand"]), first_quantity=workers),
+        reader.on_rows(limit_rows, first_quantity=workers + tasks),
+    ]
+    if classes is not None and problem.budget is not None:  # a budget is the last limit
+        parts.append(_class_pay(problem, classes, budget=workers + tasks + len(stated_limits) - 1))
+    control, imprints = jax.tree.map(lambda *tables: namespace(*tables).concatenate(tables), *parts)
+    controls = 2 * workers + len(problem.courses)
+    listed, _ = padded_lists(control, np.arange(len(control)) + 1, controls)
+
+    lower, upper = (by_control(program, limits) for limits in ruled_limits(problem, program, program.whole))
     return Effects(
-        lower=by_control(program, lower),
-        upper=by_control(program, upper),
+        lower=lower,
+        upper=upper,
         cost=by_control(program, reader.cost_with_wages()),
-        flows=reader.flows(),
-        log_survival=reader.log_survival(),
-        duties=reader.row_effects(reader.in_rows(["demand"])),
-        limits=reader.row_effects(limit_rows),
-        limit_slope=reader.headcount_slopes(limit_rows, len(stated_limits)),
-        classes=_classes_by_control(problem, program),
+        imprints=imprints,
+        imprints_of=np.where(listed > 0, listed - 1, len(control)),
+        imprint_count=np.bincount(control, minlength=controls),
+        limit_slope=_limit_slope(reader.headcount_slopes(limit_rows, len(stated_limits)), tasks),
+        classes=classes,
     )
 
 

@@ -1,225 +1,171 @@
-"""Draws the moves that annealing tries, and fits each to the plan that it meets.
+"""Draws the moves that annealing tries, and fits them to the plan.
 
 A move has two *legs*. The first changes one control, and the second, which may be empty, changes a partner
 to make up for it. A leg has two *ends*: it takes people from one period, and adds people in another. With
 both ends it shifts a decision in time, and with one it makes the decision smaller or larger.
 
-A block's moves are drawn before any is made, so `draw` does not know the plan. `settled` does.
+A block's moves are drawn side by side, and all are fitted to the plan that the block starts from.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int
 
 from jaxmpp.model.courses import classes_for
 from jaxmpp.solvers.engine.form.classes import Classes
+from jaxmpp.solvers.engine.form.lanes import larger, smaller
+from jaxmpp.solvers.engine.local_search.anchors import Anchors
+from jaxmpp.solvers.engine.local_search.dice import Dice
 from jaxmpp.solvers.engine.local_search.effects import Effects
-from jaxmpp.solvers.engine.local_search.partners import Partners
+from jaxmpp.solvers.engine.local_search.tables import looked_up, pair
 from jaxmpp.solvers.engine.local_search.tuning import MOVES
+from jaxmpp.solvers.kernels import stored
 
-# The ends of a leg.
-TAKING = 0
-ADDING = 1
 # This keeps a logarithm finite, and a whole number in float32 from being rounded up to the next.
 _HAIR = 1e-6
 
+ByDecision = Float[Array, "control decision"]
+
 
 class Move(NamedTuple):
-    """Changes to up to four staffing decisions."""
+    """Changes to up to four staffing decisions. The taking end of a leg comes first."""
 
-    control: Int[Array, "*move leg"]
-    period: Int[Array, "*move leg end"]
-    people: Float[Array, "*move leg end"]  # negative or zero at the taking end
-    # The classes that it opens, less those that it closes. `settled` fills this in, if there are classes.
-    classes: Float[Array, "*move leg end"] | None = None
+    control: Int[Array, "leg *move"]
+    period: Int[Array, "end leg *move"]
+    people: Float[Array, "end leg *move"]  # negative or zero at the taking end
+    # The classes that it opens, less those that it closes. It is None if no course has any.
+    classes: Float[Array, "end leg *move"] | None = None
 
-    @property
-    def cells(self) -> tuple[Int[Array, "leg 1"], Int[Array, "leg end"]]:
-        """The index of one move's decisions in a (control, decision) table."""
-        return self.control[:, None], self.period
-
-    def only_if(self, condition: Bool[Array, ""]) -> "Move":
-        """Returns this move if the condition holds, and otherwise one that changes nothing."""
-        classes = None if self.classes is None else self.classes * condition
-        return self._replace(people=self.people * condition, classes=classes)
+    def cells(self, table: ByDecision) -> Float[Array, "end leg *move"]:
+        """Reads the decisions that it changes in a table."""
+        return looked_up(table, self.control, self.period)
 
 
-class Dice(NamedTuple):
-    """The random numbers for a block of moves. Each is uniform from 0 to 1, and decides one thing."""
+class Outlook(NamedTuple):
+    """What can be said of a change to each decision without costing it: see `outlook.py`."""
 
-    acceptance: Float[Array, "step trial"]
-    anchor: Float[Array, "step trial"]
-    partner: Float[Array, "step trial"]
-    shift: Float[Array, "step trial"]
-    partner_start: Float[Array, "step trial"]
-    partner_end: Float[Array, "step trial"]
-    direction: Float[Array, "step trial"]
-    size: Float[Array, "step trial"]
-    shifting: Float[Array, "step trial"]
-    pairing: Float[Array, "step trial"]
-
-
-def roll(key: PRNGKeyArray) -> Dice:
-    """Draws the random numbers for one block."""
-    shape = len(Dice._fields), MOVES.steps_in_block, MOVES.trials_in_step
-    numbers = jax.random.uniform(key, shape, jnp.float32)
-    return Dice(*(numbers[die] for die in range(len(numbers))))
-
-
-class Anchors(NamedTuple):
-    """A weighted sample of the decisions, at which moves start."""
-
-    decision: Int[Array, " anchor"]  # an index into the flattened (control, decision) table
-    removal_chance: Float[Array, " anchor"]  # that a move takes people away there
-    control_weight: Float[Array, " control"]  # partners are drawn in proportion to this
-
-
-def sample_anchors(
-    effects: Effects, plan: Float[Array, "control decision"], relaxed: Float[Array, "control decision"]
-) -> Anchors:
-    """Samples the decisions, so that most moves start where the plan differs from the relaxation.
-
-    Most of those moves then go toward the relaxation.
-    """
-    is_free = effects.upper > effects.lower
-    excess = plan - relaxed
-    used_by_plan = jnp.clip(plan - effects.lower, 0, 1)
-    used_by_relaxation = jnp.clip((relaxed - effects.lower) / MOVES.telling_fraction, 0, 1)
-    both_at_limit = (plan == effects.upper) & (excess < MOVES.at_limit_within)
-    use_weight = jnp.where(both_at_limit, MOVES.at_limit_weight, MOVES.used_weight)
-    weight = is_free * (use_weight * (used_by_plan + used_by_relaxation) + jnp.minimum(abs(excess), 1))
-    weight += is_free * MOVES.even_weight * (weight.sum() + 1) / jnp.maximum(is_free.sum(), 1)
-
-    # Systematic sampling: evenly spaced marks along the running total of the weights.
-    running_total = jnp.cumsum(weight.ravel())
-    marks = (jnp.arange(MOVES.anchors, dtype=jnp.float32) + 0.5) / MOVES.anchors * running_total[-1]
-    sample = jnp.searchsorted(running_total, marks, method="scan").astype(jnp.int32)
-    lean = jnp.clip(excess / MOVES.telling_fraction, -1, 1).ravel()[sample]
-    return Anchors(
-        decision=sample,
-        removal_chance=MOVES.removal_chance + MOVES.removal_lean * lean,
-        control_weight=weight.sum(1),
+    reduced_cost: (
+        ByDecision  # the least that one more person adds to the cost, or the most that one fewer saves
     )
+    headroom: ByDecision  # more people than this would pass a limit that counts the decision
 
 
-def _offset(die: Array, mean: Array | float) -> Int[Array, "*move"]:
+def _offset(die: Array, mean: Array | float) -> Int[Array, " move"]:
     """Turns a die into zero or more periods, either way. The distance is exponential, rounded down."""
     distance = jnp.floor(-mean * jnp.log(abs(2 * die - 1) + _HAIR))
-    return (jnp.sign(die - 0.5) * distance).astype(jnp.int32)
+    return jnp.where(die < 0.5, -distance, distance).astype(jnp.int32)
 
 
-def _partner_place(die: Array, control: Array, anchors: Anchors, partners: Partners) -> Int[Array, "*move"]:
-    """Draws a place in each control's list of partners."""
-    running_total = jnp.cumsum(anchors.control_weight[partners.control] * partners.listed, 1)[control]
-    return (running_total < die[..., None] * running_total[..., -1:]).sum(-1, dtype=jnp.int32)
-
-
-def _people(dice: Dice, removal_chance: Array, control: Array, effects: Effects, team: Array) -> Array:
+def _people(dice: Dice, anchors: Anchors, effects: Effects, team: Array) -> Float[Array, " move"]:
     """Draws how many people a move adds at its anchor, or takes away if the number is negative."""
     # The lower half of the die gives one person. The upper half is log-uniform up to the most.
-    most = jnp.maximum(team * MOVES.most_of_team, 1)
-    count = jnp.ceil(most ** (2 * dice.size - 1) - _HAIR)
-    people = jnp.where(dice.direction < removal_chance, -1, 1) * count
-    if effects.classes is None:
-        return people
-    # On a course with classes, the die's third quarter gives part of a class, and its last a whole one.
-    class_size = effects.classes.size[control, 0]
-    seats = jnp.ceil(class_size * jnp.minimum(4 * dice.size - 2, 1))
-    return jnp.where((class_size > 1) & (seats > 0), jnp.sign(people) * seats, people)
+    log_most = stored(jnp.log(jnp.maximum(team * MOVES.most_of_team, 1)))
+    count = jnp.ceil(jnp.exp(log_most * (2 * dice.size - 1)) - _HAIR)
+    if effects.classes is not None:
+        # On a course with classes, the die's third quarter gives part of a class, and its last a whole one.
+        class_size = looked_up(effects.classes.size, anchors.control, anchors.period)
+        seats = jnp.ceil(class_size * smaller(4 * dice.size - 2, 1))
+        count = jnp.where((class_size > 1) & (seats > 0), seats, count)
+    return stored(jnp.where(dice.direction < anchors.removal_chance, -count, count))
 
 
-def draw(dice: Dice, anchors: Anchors, effects: Effects, partners: Partners, team: Float[Array, ""]) -> Move:
+def draw(dice: Dice, anchors: Anchors, effects: Effects, team: Float[Array, ""]) -> Move:
     """Turns dice into moves. `team` is the largest headcount, which sets how many people a move may take."""
-    decisions = effects.cost.shape[1]
-    workers = len(effects.log_survival)
-    anchor = (dice.anchor * MOVES.anchors).astype(jnp.int32)
-    control, period = jnp.divmod(anchors.decision[anchor], decisions)
-    place = _partner_place(dice.partner, control, anchors, partners)
-    partner = partners.control[control, place]
+    place = (dice.partner * MOVES.sampled_partners).astype(jnp.int32)
+    partner = jax.tree.map(lambda table: looked_up(table, anchors.control, place), anchors.partners)
 
     is_shifted = dice.shifting < MOVES.shifted_share
     # Unshifted, a dismissal and its partner change a headcount for a spell, which may be a whole season.
-    has_dismissal = (control // workers == 1) | (partner // workers == 1)
-    is_spell = ~is_shifted & has_dismissal
+    is_spell = ~is_shifted & partner.has_dismissal
     is_paired = dice.pairing < jnp.where(is_spell, MOVES.paired_spell_share, MOVES.paired_share)
+    people = _people(dice, anchors, effects, team)
+    at_anchor = pair(people, people * partner.sign * is_paired)
+    elsewhere = -at_anchor * is_shifted
 
-    # The periods. So far the ends are the anchor and the period to which it is shifted.
-    shift = _offset(dice.shift, MOVES.mean_shift) + jnp.where(dice.shift < 0.5, -1, 1)
-    first_periods = jnp.stack([period, period + shift], -1)
-    delay = partners.delay[control, place]
+    shift = stored(_offset(dice.shift, MOVES.mean_shift) + jnp.where(dice.shift < 0.5, jnp.int32(-1), 1))
     start_apart = _offset(dice.partner_start, jnp.where(is_spell, MOVES.mean_spell, MOVES.mean_apart))
     end_apart = _offset(dice.partner_end, MOVES.mean_apart)
-    partner_periods = first_periods + jnp.stack([delay + start_apart, delay + end_apart], -1)
-    periods = jnp.stack([first_periods, partner_periods], -2)
-
-    # The people.
-    at_anchor = _people(dice, anchors.removal_chance[anchor], control, effects, team)
-    first_people = at_anchor[..., None] * jnp.stack([jnp.ones_like(at_anchor), -1.0 * is_shifted], -1)
-    partner_people = first_people * (partners.sign[control, place] * is_paired)[..., None]
-    people = jnp.stack([first_people, partner_people], -2).astype(jnp.float32)
+    anchored = pair(anchors.period, stored(anchors.period + partner.delay + start_apart))
+    shifted = pair(anchors.period + shift, stored(anchors.period + shift + partner.delay + end_apart))
 
     # A leg that adds people at its anchor is turned round, so that the taking end comes first.
-    is_backward = people[..., :1] > 0
+    def by_end(at_anchor_end: Array, at_other_end: Array) -> Array:
+        is_turned = at_anchor > 0
+        return pair(
+            jnp.where(is_turned, at_other_end, at_anchor_end),
+            jnp.where(is_turned, at_anchor_end, at_other_end),
+        )
+
+    last = effects.cost.shape[1] - 1
     return Move(
-        control=jnp.stack([control, partner], -1),
-        period=jnp.where(is_backward, periods[..., ::-1], periods).clip(0, decisions - 1).astype(jnp.int32),
-        people=jnp.where(is_backward, people[..., ::-1], people),
+        control=pair(anchors.control, partner.control),
+        period=by_end(anchored.clip(0, last), shifted.clip(0, last)),
+        people=by_end(at_anchor, elsewhere),
     )
 
 
-def _from_nearest_period(effects: Effects, plan: Array, move: Move) -> tuple[Move, Bool[Array, " leg"]]:
-    """Moves each taking end to the nearest period that has the people. Also says whether there is one."""
+def _from_nearest_period(effects: Effects, plan: ByDecision, moves: Move) -> Move:
+    """Moves each taking end to the nearest period that has anybody to take."""
     decisions = plan.shape[1]
-    taken = move.people[:, TAKING, None]
-    if effects.classes is not None:  # one person is enough, since `_in_classes` takes no more than there are
-        taken = jnp.where(effects.classes.size[move.control, :1] > 1, jnp.sign(taken), taken)
-    has_them = plan[move.control] + taken >= effects.lower[move.control]
-
-    # Distance and period are coded as one number, whose least is the nearest period, and the earlier of two.
     period = jnp.arange(decisions, dtype=jnp.int32)
-    code = abs(period - move.period[:, TAKING, None]) * decisions + period
-    nowhere = 2 * decisions**2
-    nearest = jnp.where(has_them, code, nowhere).min(1)
-    moved = move._replace(period=jnp.stack([nearest % decisions, move.period[:, ADDING]], 1))
-    return moved, (nearest < nowhere) | (taken[:, 0] == 0)
+    # Distance and period are coded as one number, whose least is the nearest period, and the earlier of two.
+    code = stored(abs(period - period[:, None]) * decisions + period)
+    has_anybody = stored(plan > effects.lower)
+    nearest = stored(stored(jnp.where(has_anybody[:, None], code, decisions**2).min(-1)) % decisions)
+    taking, adding = moves.period
+    return moves._replace(period=pair(looked_up(nearest, moves.control, taking), adding))
 
 
-def _in_classes(effects: Effects, all_classes: Classes, plan: Array, move: Move) -> Move:
-    """Closes a class that the move would leave too small, and makes up one that it would open too small."""
-    before = plan[move.cells]
-    classes = jax.tree.map(lambda values: values[move.cells], all_classes)
-    rounded_down, _ = classes.allowed(jnp.maximum(before + move.people, 0))
+def _in_classes(classes: Classes, before: Array, most: Array, moves: Move) -> Move:
+    """Closes a class that a move would leave too small, and makes up one that it would open too small."""
+    taking, adding = (jax.tree.map(lambda table, end=end: table[end], classes) for end in (0, 1))
+    taken, added = moves.people
+    rounded_down, _ = taking.allowed(larger(before[0] + taken, 0))
     # A shift adds as many people as it really took.
-    is_shift = (move.people != 0).all(1, keepdims=True)
-    taken = (rounded_down - before)[:, TAKING, None]
-    wanted = jnp.minimum(before + jnp.where(is_shift, -taken, move.people), effects.upper[move.cells])
-    _, rounded_up = classes.allowed(wanted)
-    rounded = jnp.stack([rounded_down[:, TAKING], rounded_up[:, ADDING]], 1)
+    is_shift = (taken != 0) & (added != 0)
+    wanted = smaller(before[1] + jnp.where(is_shift, before[0] - stored(rounded_down), added), most)
+    _, rounded_up = adding.allowed(wanted)
 
-    shifts_nowhere = is_shift & (move.period[:, TAKING, None] == move.period[:, ADDING, None])
-    in_classes = jnp.where((move.people != 0) & ~shifts_nowhere, rounded, before)
-    after = jnp.where(classes.size > 1, in_classes, before + move.people)
-    return move._replace(
-        people=after - before, classes=classes_for(after, classes.size) - classes_for(before, classes.size)
+    in_classes = jnp.where(moves.people != 0, pair(rounded_down, rounded_up), before)
+    after = stored(jnp.where(classes.size > 1, in_classes, before + moves.people))
+    return moves._replace(
+        people=stored(after - before),
+        classes=stored(classes_for(after, classes.size) - classes_for(before, classes.size)),
     )
 
 
-def settled(
-    effects: Effects, plan: Float[Array, "control decision"], move: Move
-) -> tuple[Move, Bool[Array, ""]]:
-    """Fits one move to the plan, and says whether it is worth costing.
+class Fitted(NamedTuple):
+    """Moves that are fitted to a plan."""
 
-    It is not if it passes a decision's own limits, or if its first leg puts people back where it took them.
-    """
-    move, can_take = _from_nearest_period(effects, plan, move)
+    move: Move
+    before: Float[Array, "end leg *move"]  # the plan's decisions, without which the fit does not hold
+    least_rise: Float[Array, "*move"]  # in cost, by the outlook; infinite if the move passes a limit
+
+
+def fitted(effects: Effects, plan: ByDecision, outlook: Outlook, moves: Move) -> Fitted:
+    """Fits moves to the plan, and estimates what each would add to its cost."""
+    moves = _from_nearest_period(effects, plan, moves)
+    taking, adding = moves.period
+    before = moves.cells(plan)
+    most = looked_up(effects.upper, moves.control, adding)
+    # A leg that would put people back where it took them does nothing.
+    goes_nowhere = (taking == adding) & (moves.people[0] + moves.people[1] == 0)
+    moves = moves._replace(people=stored(jnp.where(goes_nowhere, 0, moves.people)))
+    rise = 0.0
     if effects.classes is not None:
-        move = _in_classes(effects, effects.classes, plan, move)
-        above_lower = (plan - effects.lower)[move.cells] + move.people
-        can_take &= ((above_lower >= 0) | (move.people == 0)).all(1)
-    added = move.people[:, ADDING]
-    above_upper = (plan - effects.upper)[move.control, move.period[:, ADDING]] + added
-    can_add = (above_upper <= 0) | (added == 0)
-    is_idle = (move.period[0, TAKING] == move.period[0, ADDING]) & (move.people[0].sum() == 0)
-    return move, (can_take & can_add).all() & ~is_idle
+        classes = jax.tree.map(moves.cells, effects.classes)
+        moves = _in_classes(classes, before, most, moves)
+        rise = classes.cost * moves.classes
+    rise = stored(rise + moves.cells(outlook.reduced_cost) * moves.people)
+
+    taken, added = moves.people
+    # One leg may make room for the other, by taking people out of the same period.
+    swaps = (taking[::-1] == adding) & (taken[::-1] != 0)
+    has_headroom = swaps | (added <= looked_up(outlook.headroom, moves.control, adding))
+    can_take = (taken == 0) | (before[0] + taken >= looked_up(effects.lower, moves.control, taking))
+    can_add = (added == 0) | ((before[1] + added <= most) & has_headroom)
+    by_leg = stored(jnp.where(can_take & can_add, rise[0] + rise[1], jnp.inf))
+    is_idle = (taken[0] == 0) & (added[0] == 0)
+    return Fitted(moves, before, least_rise=jnp.where(is_idle, jnp.inf, by_leg[0] + by_leg[1]))

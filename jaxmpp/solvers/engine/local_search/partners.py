@@ -20,6 +20,7 @@ class Partners(NamedTuple):
     control: Int[Values, "control partner"]
     sign: Int[Values, "control partner"]  # of the partner's change, for one more of the control
     delay: Int[Values, "control partner"]  # how much later to decide it, for both to take effect together
+    has_dismissal: Bool[Values, "control partner"]  # whether either of the two is one
     listed: Bool[Values, "control partner"]  # false for the padding
 
 
@@ -64,9 +65,11 @@ def find_partners(layout: Layout) -> Partners:
     controls = 2 * len(layout.workers) + len(layout.courses)
     codes, _ = padded_lists(control[first], first * len(actions) + second + 1, controls)
     action, partner = np.divmod(codes - 1, len(actions))
+    is_dismissal = control // len(layout.workers) == 1
     return Partners(
         control=control[partner],
         sign=-sign[action] * sign[partner],
         delay=delay[action] - delay[partner],
+        has_dismissal=is_dismissal[action] | is_dismissal[partner],
         listed=codes > 0,
     )

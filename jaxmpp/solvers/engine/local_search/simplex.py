@@ -16,6 +16,7 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float, Int
 
 from jaxmpp.solvers.engine.form.lanes import first_greatest, larger, stored
+from jaxmpp.solvers.engine.local_search.tables import picked, summed
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
 
 
@@ -82,9 +83,11 @@ def _pivot(tableau: _Tableau, tolerance: Float[Array, " program"]) -> _Tableau:
     level = jnp.where(is_missed_row, entering_level, level - column * entering_level)
     leaves = is_missed_row & pivots
     left = _Variables(number=sign * _pick(leaving, basic.number), upper=_pick(leaving, basic.upper))
-    other_rows = jnp.where(enters, 0, matrix) - column[:, None] * pivot_row
+    # The pivot's row and column are cleared by multiplying, which takes fewer instructions than choosing.
+    other_row, other_column = (stored((~is_pivot).astype(matrix.dtype)) for is_pivot in (leaves, enters))
+    multiples = stored(jnp.where(leaves, -1, column))
     return _Tableau(
-        matrix=jnp.where(leaves[:, None], pivot_row, other_rows),
+        matrix=matrix * other_row[:, None] * other_column - multiples[:, None] * pivot_row,
         level=level,
         reduced_cost=larger(
             jnp.where(enters, 0, reduced_cost) - _pick(entering, reduced_cost) * pivot_row, 0
@@ -96,17 +99,18 @@ def _pivot(tableau: _Tableau, tolerance: Float[Array, " program"]) -> _Tableau:
 
 def _read_off(tableau: _Tableau) -> Optimum:
     """Puts the variables back in their first order, each counted up from zero."""
-    rows, columns, programs = tableau.matrix.shape
+    rows, columns, _ = tableau.matrix.shape
     number = jnp.concatenate([tableau.nonbasic.number, tableau.basic.number])
     upper = jnp.concatenate([tableau.nonbasic.upper, tableau.basic.upper])
     level = jnp.pad(tableau.level, ((columns, 0), (0, 0)))
     reduced_cost = jnp.pad(tableau.reduced_cost, ((0, rows), (0, 0)))
-
     value = larger(jnp.where(number < 0, upper - level, level), 0)
-    # The two are stacked so that one scatter sorts both.
-    both = jnp.stack([value, jnp.sign(number) * reduced_cost], -1)
-    both = both.at[abs(number) - 1, jnp.arange(programs)].set(both, mode="promise_in_bounds")
-    return Optimum(value=both[..., 0], reduced_cost=both[..., 1])
+
+    # Where each variable now stands is found by comparing, since XLA scatters one number at a time.
+    variables = jnp.arange(rows + columns, dtype=jnp.int32)
+    stands_at = stored(abs(number) - 1)[:, None] == variables[:, None]
+    place = summed(jnp.where(stands_at, variables[:, None, None], 0), 0)
+    return Optimum(value=picked(value, place), reduced_cost=picked(jnp.sign(number) * reduced_cost, place))
 
 
 def _last_tableau(cost: Array, matrix: Array, rhs: Array, upper: Array) -> _Tableau:

@@ -33,6 +33,7 @@ def schedule(job: SearchJob, number: Int[Numeric, ""], seed: Int[Numeric, ""]) -
     later_penalty = regime.first_penalty, CYCLES.last_penalty
     return Schedule(
         seed=xp.int32(number * _SEEDS + seed),
+        probes=xp.int32(CYCLES.probes),
         rounds=xp.where(is_first, CYCLES.first_rounds, regime.rounds).astype(xp.int32),
         blocks=xp.where(is_first, blocks, CYCLES.later_blocks_factor * blocks).astype(xp.int32),
         temperature=xp.where(is_first, xp.array(CYCLES.first_temperature), xp.array(regime.temperature)),

@@ -28,6 +28,7 @@ from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.form.lanes import larger, smaller
 from jaxmpp.solvers.engine.local_search import simplex
 from jaxmpp.solvers.engine.local_search.groups import Groups, find_groups, grouped, overtime_caps
+from jaxmpp.solvers.engine.local_search.tables import joined, summed
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
 
 
@@ -200,7 +201,7 @@ def _rows(
 
     def side_by_side(*blocks: Numeric) -> Array:
         full = [jnp.broadcast_to(block, (*block.shape[:2], *load.need.shape[1:])) for block in blocks]
-        return jnp.concatenate([block.astype(load.need.dtype) for block in full], 1)
+        return joined(*(block.astype(load.need.dtype) for block in full), axis=1)
 
     def zeros(rows: int, columns: int) -> Array:
         return jnp.zeros((rows, columns, 1, 1))
@@ -209,12 +210,12 @@ def _rows(
         return np.eye(size, dtype=np.float32)[..., None, None]
 
     # The work that each task loses when a person leaves the first task for another skill.
-    forgone = (first_rate[:, :, None] * has_other).sum(1) - other_rate
+    forgone = summed(first_rate[:, :, None] * has_other, 1) - other_rate
     matrix = [
         side_by_side(has_other, -identity(sizes.workers), zeros(sizes.workers, shortages)),
         side_by_side(forgone, -first_rate, np.tile(-identity(sizes.tasks), (1, sizes.tiers, 1, 1))),
     ]
-    rhs = [load.headcount, (first_rate * load.headcount).sum(1) - load.need]
+    rhs = [load.headcount, summed(first_rate * load.headcount, 1) - load.need]
     if sharing.cap_weights is not None:
         matrix.append(
             side_by_side(
@@ -222,7 +223,7 @@ def _rows(
             )
         )
         rhs.append(-load.overspend)
-    return jnp.concatenate(matrix), jnp.concatenate(rhs)
+    return joined(*matrix), joined(*rhs)
 
 
 def _costs(sharing: TimeSharing, tiers: Sequence[Tier], sizes: _Sizes) -> Float[Array, "column group period"]:

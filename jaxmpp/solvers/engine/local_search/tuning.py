@@ -15,8 +15,8 @@ class MoveTuning:
 
     # Where moves start. Each decision gets a weight, and is drawn in proportion to it.
 
-    # Decisions are sampled once a round, so that a move needs only one look-up. Untested: the sample's size.
-    anchors: int = 512
+    # The partners of each control that are sampled for a round. Untested: the value.
+    sampled_partners: int = 32
     # The weight for being in use, once for the plan and once for the relaxation. Differing from the
     # relaxation by a person adds 1, so most moves start where the two differ. Untested: the value.
     used_weight: float = 0.15
@@ -55,14 +55,16 @@ class MoveTuning:
 
     # Annealing.
 
-    # The steps whose moves are drawn at once. Untested: the value.
-    steps_in_block: int = 32
-    # The moves that are costed side by side in a step, of which one at most is made. Untested: the value.
-    trials_in_step: int = 4
+    least_block: int = 256
+    moves_per_decision: float = 0.75
     # A limit that is passed by fewer people than this counts as kept, since that is float32's own error.
     least_breach: float = 2e-5
     # People added to every breach, since a plan is invalid however small its breach. Untested: the value.
     breach_surcharge: float = 0.1
+
+    def moves_in_block(self, decisions: int) -> int:
+        """Returns how many moves are drawn at once in a problem with this many staffing decisions."""
+        return max(self.least_block, 64 * round(self.moves_per_decision * decisions / 64))
 
 
 @dataclass(frozen=True)
