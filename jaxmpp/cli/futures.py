@@ -1,29 +1,21 @@
 """Settles which scenarios of demand `policy` and `rehearse` work on, and says so."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated
 
 from jaxmpp.cli.options import Correlation, Persistence, Spread, flag, flag_name
 from jaxmpp.errors import InputError
 from jaxmpp.grammar import counted
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from jaxmpp.io.problem_file import Loaded
-    from jaxmpp.model import Problem
+    from jaxmpp.planning.futures import Scenarios
     from jaxmpp.results.policy import Policy
 
-# Around one forecast, this many scenarios are drawn to train on, and at most as many again are held back.
-# Each of those needs a plan with foresight. Untested: the value.
-_TRAINING_SCENARIOS = 4096
 # A rehearsal draws a scenario for each future, up to this many, which measure a chance of 5% to within 0.1
 # points. It draws fewer if they would hold more than `_MOST_DEMAND_FIGURES`, which take 128 MB.
 _MOST_SCENARIOS = 65_536
 _MOST_DEMAND_FIGURES = 2**24
-# The two commands draw with the even and the odd seeds from here up, so a rehearsal never meets the futures
-# of training. Nor does it meet those of `jaxmpp scenarios`, with any seed that a person would type.
-_FIRST_SEED = 2**64
 
 
 @dataclass(frozen=True)
@@ -54,53 +46,28 @@ class FutureFlags:
             raise InputError(f"--futures: give at most {MAX_SIZES['scenarios']:,}; not {self.futures:,}.")
 
 
-class Scenarios(NamedTuple):
-    """A problem with the scenarios to work on, and sentences about them."""
-
-    problem: "Problem"
-    weights: "np.ndarray | None"
-    sources: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
-    forecast: "np.ndarray | None" = None  # that they were drawn around
-
-
-def _as_given(loaded: "Loaded", flags: FutureFlags) -> Scenarios:
-    """Takes an ensemble as it is, and refuses the flags that would have to be ignored."""
+def _refuse_drawing(loaded: "Loaded", flags: FutureFlags) -> None:
+    """Refuses the flags that would have to be ignored, since the demand is an ensemble already."""
     count = len(loaded.problem.demand)
-    if given := list(flags.of_drawing()):
+    given = list(flags.of_drawing())
+    if count > 1 and given:
         raise InputError(
             f"{flag_name(given[0])}: is for drawing futures around one forecast, but the demand has "
             f"{count:,} scenarios already; leave it out, or give one forecast with --demand TABLE."
         )
-    weighting = "all equally likely" if loaded.weights is None else "with the weights that their table gives"
-    return Scenarios(loaded.problem, loaded.weights, (f"The demand has {count:,} scenarios, {weighting}.",))
 
 
-def _drawn(loaded: "Loaded", flags: FutureFlags, count: int, seed: int) -> Scenarios:
-    """Draws scenarios around the one forecast. If they cannot differ from it, the forecast stands alone."""
-    from jaxmpp.demand.futures import futures_around
-
-    problem, account = futures_around(loaded.problem, loaded.table, count, seed, **flags.of_drawing())
-    if flags.spread == 0 or (count > 1 and (problem.demand == loaded.problem.demand).all()):
-        return Scenarios(
-            loaded.problem, None, ("Every future has the forecast's demand; only luck differs.",)
-        )
-    return Scenarios(problem, None, (account,), forecast=loaded.problem.demand[0])
-
-
-def for_training(loaded: "Loaded", flags: FutureFlags) -> Scenarios:
+def for_training(loaded: "Loaded", flags: FutureFlags) -> "Scenarios":
     """Returns the scenarios of which `appraise` will hold some back, and train on the rest."""
-    from jaxmpp.planning.tuning import POLICIES
+    from jaxmpp.planning.futures import to_train_on
 
-    if len(loaded.problem.demand) > 1:
-        return _as_given(loaded, flags)
-    held_back = min(flags.futures, _TRAINING_SCENARIOS)
-    count = max(_TRAINING_SCENARIOS + held_back, round(held_back / POLICIES.held_back_share))
-    return _drawn(loaded, flags, count, _FIRST_SEED + 2 * flags.seed)
+    _refuse_drawing(loaded, flags)
+    return to_train_on(loaded.problem, loaded.table, flags.futures, flags.seed, **flags.of_drawing())
 
 
-def _unseen_by(policy: "Policy", given: Scenarios) -> Scenarios:
+def _unseen_by(policy: "Policy", given: "Scenarios") -> "Scenarios":
     """Leaves out the scenarios that a policy was trained on, if all of them are there and others too."""
+    from jaxmpp.planning.futures import Scenarios
     from jaxmpp.planning.rehearsing import trained_on
 
     is_known = trained_on(policy, given.problem)
@@ -122,14 +89,17 @@ def _unseen_by(policy: "Policy", given: Scenarios) -> Scenarios:
     return Scenarios(given.problem.subset(~is_known), weights, (*given.sources, source))
 
 
-def for_rehearsal(loaded: "Loaded", flags: FutureFlags, policy: "Policy | None") -> Scenarios:
+def for_rehearsal(loaded: "Loaded", flags: FutureFlags, policy: "Policy | None") -> "Scenarios":
     """Returns the scenarios to rehearse on. For a policy they are new to it, as far as that is possible."""
+    from jaxmpp.planning.futures import FIRST_SEED, TRAINING_SCENARIOS, as_given, drawn
+
+    _refuse_drawing(loaded, flags)
     if len(loaded.problem.demand) > 1:
-        given = _as_given(loaded, flags)
+        given = as_given(loaded.problem, loaded.table)
         return given if policy is None else _unseen_by(policy, given)
     fit_in_memory = _MOST_DEMAND_FIGURES // loaded.problem.demand.size
-    count = min(flags.futures, _MOST_SCENARIOS, max(fit_in_memory, _TRAINING_SCENARIOS))
-    return _drawn(loaded, flags, count, _FIRST_SEED + 2 * flags.seed + 1)
+    count = min(flags.futures, _MOST_SCENARIOS, max(fit_in_memory, TRAINING_SCENARIOS))
+    return drawn(loaded.problem, loaded.table, count, FIRST_SEED + 2 * flags.seed + 1, **flags.of_drawing())
 
 
 def without_its_scenarios(policy: "Policy") -> "Policy":

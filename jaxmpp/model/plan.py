@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxmpp.errors import InputError, suggest
 from jaxmpp.model.arrays import Values, as_floats, namespace, route
+from jaxmpp.model.keys import FIXED
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.problem import Problem
 
@@ -239,3 +240,8 @@ def tables_of(plan: Plan | Trajectory) -> dict[str, Values]:
     last = plan.assign.shape[-2] - 1
     staffing = {kind: getattr(plan, kind)[..., :last, :] for kind in STAFFING}
     return staffing | {kind: getattr(plan, kind) for kind in ("assign", "overtime", *CARRIED)}
+
+
+def fixed_decisions(problem: Problem) -> Float[np.ndarray, "decision control"]:
+    """Returns the problem's fixed decisions, laid out as by `decisions_of`, with infinity where free."""
+    return np.concatenate([getattr(problem, FIXED[kind])[:-1] for kind in STAFFING], -1)

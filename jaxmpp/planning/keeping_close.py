@@ -6,7 +6,7 @@ first. A group stays put back if the cost is still within the gap of the cheapes
 """
 
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.model import Plan, Problem
 from jaxmpp.model.keys import TOLERANCE
 from jaxmpp.model.plan import AXES, STAFFING, decisions_of
-from jaxmpp.model.program import Decisions
+from jaxmpp.model.program import Decisions, Program
 from jaxmpp.model.variation import one_scenario
 from jaxmpp.planning.methods import Solver
 from jaxmpp.planning.tuning import KEEPING_CLOSE
@@ -29,6 +29,10 @@ from jaxmpp.solvers.options import Options
 
 # For each scenario and each period but the last, the hires, dismissals and course starts side by side.
 DecisionsByScenario = Float[np.ndarray, "scenario decision control"]
+# Narrows a program, as by holding some of its decisions.
+Restriction = Callable[[Program], Program]
+# Solves a problem that has one scenario, within a restriction.
+TrialSolver = Callable[[Problem, Options, Restriction], Solution]
 
 
 def earlier_decisions(problem: Problem, earlier: Solution | Hedge) -> DecisionsByScenario:
@@ -90,8 +94,22 @@ def _period_keys(
     return old_labels, new_labels
 
 
-def kept_close(cheapest: Solution, earlier: DecisionsByScenario, options: Options) -> Solution:
-    """Returns the solution with each plan moved toward the earlier decisions. Bounds and prices stay."""
+def _by_the_method(problem: Problem, options: Options, restrict: Restriction) -> Solution:
+    return Solver(problem, options, restrict, explains=False).solve(problem)
+
+
+def kept_close(
+    cheapest: Solution,
+    earlier: DecisionsByScenario,
+    options: Options,
+    solve_trial: TrialSolver = _by_the_method,
+    head_start: Solution | None = None,
+) -> Solution:
+    """Returns the solution with each plan moved toward the earlier decisions. Bounds and prices stay.
+
+    `head_start` has plans within the gap of the cheapest that are already nearer, from which to go on.
+    """
+    nearest = cheapest if head_start is None else head_start
     plan = cheapest.plan
     cost = cheapest.cost.copy()
     solved_by = cheapest.solved_by.copy()
@@ -99,15 +117,16 @@ def kept_close(cheapest: Solution, earlier: DecisionsByScenario, options: Option
     has_earlier = np.isfinite(earlier).any(axis=(1, 2))
     for row in np.flatnonzero(cheapest.has_plan & has_earlier).tolist():
         problem = one_scenario(cheapest.problem, row)
-        start = _Candidate(cheapest.plan[row : row + 1], cheapest.cost[row], cheapest.solved_by[row])
-        closest, unchanged_cost = _closest(problem, start, earlier[row], options)
+        start = _Candidate(nearest.plan[row : row + 1], nearest.cost[row], nearest.solved_by[row])
+        allowed_cost = cheapest.cost[row] * (1 + options.gap)
+        closest, unchanged_cost = _closest(problem, start, allowed_cost, earlier[row], options, solve_trial)
         plan = with_rows(plan, np.array([row]), closest.plan)
         cost[row] = closest.cost
         if closest.solved_by == "highs":
             solved_by[row] = "highs"
         revisions[row] = Revision(
             changes=_shifts(problem, earlier[row], decisions_of(closest.plan[0])),
-            cheapest_cost=float(min(start.cost, closest.cost)),
+            cheapest_cost=float(min(cheapest.cost[row], closest.cost)),
             unchanged_cost=float(unchanged_cost),
         )
     bound = np.where(cheapest.bound > cost, cost, cheapest.bound)
@@ -126,12 +145,16 @@ class _Candidate(NamedTuple):
 
 
 def _closest(
-    problem: Problem, cheapest: _Candidate, earlier: Decisions, options: Options
+    problem: Problem,
+    start: _Candidate,
+    allowed_cost: float,
+    earlier: Decisions,
+    options: Options,
+    solve_trial: TrialSolver,
 ) -> tuple[_Candidate, float]:
     """Returns the closest plan found for one scenario, and the cost of keeping every earlier decision."""
-    closest = cheapest
-    unchanged_cost = cheapest.cost
-    allowed_cost = cheapest.cost * (1 + options.gap)
+    closest = start
+    unchanged_cost = start.cost
     # A group holds positions in the flattened decisions, which are in time order.
     groups = deque([np.flatnonzero(np.isfinite(earlier))])
     for trial in range(KEEPING_CLOSE.most_trials):
@@ -144,7 +167,7 @@ def _closest(
         if len(differing) == 0:
             continue
         decisions.flat[differing] = earlier.flat[differing]
-        candidate = _cheapest_between(problem, options, decisions, earlier)
+        candidate = _cheapest_between(problem, options, decisions, earlier, solve_trial)
         if is_first:
             unchanged_cost = candidate.cost
         if candidate.cost <= allowed_cost:
@@ -154,14 +177,15 @@ def _closest(
     return closest, unchanged_cost
 
 
-def _cheapest_between(problem: Problem, options: Options, one: Decisions, other: Decisions) -> _Candidate:
+def _cheapest_between(
+    problem: Problem, options: Options, one: Decisions, other: Decisions, solve_trial: TrialSolver
+) -> _Candidate:
     """Solves one scenario with each decision held between two values, or left free where one is NaN."""
     least = np.nan_to_num(np.minimum(one, other), nan=0)
     most = np.nan_to_num(np.maximum(one, other), nan=np.inf)
     method = "auto" if options.method == "cpet" else options.method  # cpet cannot hold decisions in a range
     trial_options = replace(options, method=method, gap=options.gap * KEEPING_CLOSE.trial_gap_share)
-    solver = Solver(problem, trial_options, lambda program: program.between(least, most), explains=False)
-    solution = solver.solve(problem)
+    solution = solve_trial(problem, trial_options, lambda program: program.between(least, most))
     return _Candidate(plan=solution.plan, cost=solution.cost[0], solved_by=solution.solved_by[0])
 
 

@@ -91,6 +91,22 @@ class KeepCloseTuning:
 
 
 @dataclass(frozen=True)
+class ReplanningTuning:
+    """How long each step of planning again may take, while a planner waits. Untested: all the values."""
+
+    # Each run of HiGHS for the first answer. The shipped examples need a hundredth of a second.
+    quick_seconds: float = 5.0
+    # Putting earlier decisions back. The shipped examples need a quarter of a second at most.
+    closeness_seconds: float = 1.0
+    # A large plan is freed for this many times its longest lead time on each side of an edit, in turn.
+    window_lead_times: tuple[int, ...] = (1, 3)
+    # HiGHS's search of all plans, which goes on after the first answer is shown.
+    thorough_seconds: float = 30.0
+    # Trying which limits stand in the way of an impossible problem.
+    explaining_seconds: float = 3.0
+
+
+@dataclass(frozen=True)
 class PolicyTuning:
     """What a policy is trained on and rehearsed on. The training itself is tuned in `solvers/policy`."""
 
@@ -120,4 +136,5 @@ BATCHES = BatchTuning()
 DIAGNOSIS = DiagnosisTuning()
 HEDGING = HedgeTuning()
 KEEPING_CLOSE = KeepCloseTuning()
+REPLANNING = ReplanningTuning()
 POLICIES = PolicyTuning()

@@ -1,52 +1,105 @@
-"""The benchmark's rivals of a policy must be as strong as it says that they are."""
+"""Planning again after an edit agrees with `solve`, stays close, and compiles nothing."""
 
-from importlib import import_module
+from contextlib import contextmanager
 from pathlib import Path
+from threading import Event
 
+import jax
 import numpy as np
 import pytest
+from problems import Size, workforce_tables
 
 import jaxmpp
-from jaxmpp.solvers.policy.limits import as_moves
+from jaxmpp.model.plan import decisions_of
+from jaxmpp.planning import methods, replanning
+from jaxmpp.planning.replanning import Replanner
+from jaxmpp.solvers import compiling
+
+HOSPITAL = Path(__file__).parents[2] / "examples/hospital.toml"
 
 
-@pytest.fixture
-def bench(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "bench")
-    return import_module("policies")
+@contextmanager
+def compiling_nothing():
+    """Counts what JAX compiles, and also the code that comes from the cache instead."""
+    events = []
+
+    def listen(event, duration, **details):
+        events.append(event)
+
+    known = len(compiling._compiled)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+    assert len(compiling._compiled) == known
+    assert not [event for event in events if event.endswith("backend_compile_duration")]
 
 
-def test_the_rivals_forecast_is_the_mean_given_the_demand_so_far(bench):
-    trade = bench.trade_of("vet practice")
-    demand = trade.scenarios(20_000, seed=0)
-    high = demand[demand[:, 2, 0] > np.quantile(demand[:, 2, 0], 0.8)]
-    expected = np.mean([trade.expected_from(2, today) for today in high[:, 2]], 0)
-    assert expected == pytest.approx(high[:, 2:].mean(0), rel=0.005)
-    assert expected[1, 0] > 1.04 * trade.problem.demand[0, 3, 0]
+def replanned(replanner, problem, earlier):
+    replan = replanner.quickly(problem, earlier, Event())
+    return (replan if replan.is_final else replanner.thoroughly(replan, earlier, Event())).solution
 
 
-@pytest.mark.parametrize("name", ["permits", "bookings"])
-def test_the_kept_model_decides_as_well_as_one_built_afresh(bench, name):
-    trade = bench.trade_of(name)
-    problem = trade.problem
-    rival = bench.Replanning(trade)
-    random = np.random.default_rng(0)
-    period = 5
-    for today in trade.scenarios(3, seed=0)[:, period]:
-        headcount = np.rint(0.8 * problem.initial) + random.integers(3, size=len(problem.workers)) * [0, 1]
-        stages = 1.0 * random.integers(2, size=len(problem.in_progress))
-        backlog = random.uniform(0, 100, len(today))
-        decided = as_moves(problem.layout, rival.decide(period, headcount, stages, backlog, today))
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {'workers."Staff nurse".attrition': 0.015},
+        {'workers."Charge nurse".attrition': 0.01},
+        {'workers."Care assistant".fixed_hire."2027-05"': 9},
+        {'tasks."Personal care".stock_cost': 5},
+        {'training."Critical care course".class_size': 2},
+        {'training."Critical care course".duration': 4},
+        {"run_on": 9},
+    ],
+    ids=lambda changes: next(iter(changes)),
+)
+def test_any_kind_of_edit_agrees_with_solve_and_compiles_nothing(changes):
+    replanner = Replanner()
+    earlier = replanner.afresh(jaxmpp.load(HOSPITAL), None, Event()).solution
+    problem = jaxmpp.load(HOSPITAL, changes=changes)
+    with compiling_nothing():
+        solution = replanned(replanner, problem, earlier)
+    cheapest = jaxmpp.solve(problem)
+    assert solution.solved_by[0] == "highs"
+    assert solution.bound[0] <= cheapest.cost[0] * (1 + 1e-9)
+    assert cheapest.bound[0] * (1 - 1e-9) <= solution.cost[0]
+    assert solution.gap[0] <= 2e-3
 
-        rest = problem.window(period, problem.periods).with_demand(trade.expected_from(period, today))
-        rest = rest.replace(initial=headcount, in_progress=stages)
-        if rest.backlog_cost is not None:
-            rest = rest.replace(initial_backlog=backlog)
-        tables = {
-            kind: np.tile(getattr(decided, kind).clip(0), (rest.periods - 1, 1))
-            for kind in ("hire", "dismiss", "train")
-        }
-        options = {"relax": True, "method": "exact"}
-        kept = jaxmpp.evaluate(rest, jaxmpp.Plan(rest, **tables), commit=1, **options).scenarios
-        assert kept.cost == pytest.approx(jaxmpp.solve(rest, **options).cost, rel=1e-7)
-    assert rival.warm_solves == 2
+
+def test_a_small_edit_moves_no_decision():
+    replanner = Replanner()
+    earlier = replanner.afresh(jaxmpp.load(HOSPITAL), None, Event()).solution
+    problem = jaxmpp.load(HOSPITAL, changes={'workers."Care assistant".hire_cost': 2500})
+    assert (decisions_of(jaxmpp.solve(problem).plan) != decisions_of(earlier.plan)).any()
+    assert (decisions_of(replanned(replanner, problem, earlier).plan) == decisions_of(earlier.plan)).all()
+
+
+def test_an_impossible_edit_is_explained_without_compiling():
+    problem = jaxmpp.load(HOSPITAL, changes={'workers."Charge nurse".max_headcount': 17})
+    with compiling_nothing():
+        solution = replanned(Replanner(), problem, None)
+    assert solution.status[0] == "infeasible"
+    assert solution.diagnoses[0].limits == ("max_headcount of Charge nurse",)
+
+
+@pytest.mark.parametrize("assignment", ["whole", "shared"])  # the pump, and the local search
+def test_a_large_problem_goes_to_the_engine_unless_that_would_compile(monkeypatch, assignment):
+    for module in (methods, replanning):  # which makes a small problem count as large
+        monkeypatch.setattr(module, "goes_first", lambda *arguments: False)
+    problem = jaxmpp.Problem(
+        **workforce_tables(Size(tasks=2, generalists=1, periods=30, team=4)), assignment=assignment
+    )
+    replanner = Replanner()
+    earlier = replanner.afresh(problem, None, Event()).solution
+    demand = problem.demand.copy()
+    demand[0, 24, 0] += 4
+    with compiling_nothing():
+        alike = replanner.quickly(problem.with_demand(demand), earlier, Event())
+        reshaped = replanner.quickly(problem.replace(shortage_cost=2e4), earlier, Event())
+        impossible = replanner.quickly(problem.with_demand(10 * demand), earlier, Event())
+    assert alike.cheapest.solved_by[0] == "jax"
+    assert alike.solution.cost[0] <= alike.cheapest.cost[0] * 1.001
+    assert np.array_equal(decisions_of(alike.solution.plan)[0, :10], decisions_of(earlier.plan)[0, :10])
+    assert (reshaped.cheapest.solved_by[0], reshaped.solution.has_plan[0]) == ("highs", True)
+    assert impossible.solution.status[0] == "infeasible"
