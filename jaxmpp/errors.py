@@ -11,6 +11,7 @@ _MOST_CHOICES = 16  # a message lists no more names than this, so that it stays 
 # What is being read at present, outermost first, as the start of a message: "plan.toml: demand.csv: ".
 _sources: ContextVar[str] = ContextVar("sources", default="")
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+_gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
 class InputError(ValueError):
@@ -34,7 +35,22 @@ class SolverFault(RuntimeWarning):
 
 def notice(message: str) -> None:
     """Gives an `InputNotice`, which starts with the names of the files that are being read."""
-    warnings.warn(_sources.get() + message, InputNotice, stacklevel=2)
+    gathered = _gathered.get()
+    if gathered is None:
+        warnings.warn(_sources.get() + message, InputNotice, stacklevel=2)
+    else:
+        gathered.append(_sources.get() + message)
+
+
+@contextmanager
+def gathering_notices() -> Iterator[list[str]]:
+    """Yields a list that gets the block's notices, in place of warnings. Other threads are not affected."""
+    notices: list[str] = []
+    token = _gathered.set(notices)
+    try:
+        yield notices
+    finally:
+        _gathered.reset(token)
 
 
 def announce(message: str) -> None:
@@ -56,8 +72,7 @@ def listening(say: Callable[[str], None]) -> Iterator[None]:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Drops the notices and announcements of a block, for a trial of which the user is told nothing."""
-    with warnings.catch_warnings(), listening(lambda _: None):
-        warnings.simplefilter("ignore", InputNotice)
+    with gathering_notices(), listening(lambda _: None):
         yield
 
 

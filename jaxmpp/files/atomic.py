@@ -86,7 +86,7 @@ def check_new(folder: Path, names: Iterable[str]) -> None:
             raise InputError(f"{path}: already exists, and is left as it is; name another folder.")
 
 
-def create_all(folder: Path, texts: Mapping[str, str]) -> None:
+def create_all(folder: Path, texts: Mapping[str, str | bytes]) -> None:
     """Creates a file in `folder` for each name and text. It writes all or none, and overwrites nothing."""
     created = []
     try:
@@ -95,7 +95,7 @@ def create_all(folder: Path, texts: Mapping[str, str]) -> None:
             for name, text in texts.items():
                 with (folder / name).open("xb") as file:
                     created.append(folder / name)
-                    file.write(text.encode(errors="replace"))
+                    file.write(text if isinstance(text, bytes) else text.encode(errors="replace"))
     except BaseException:
         for path in created:
             path.unlink()

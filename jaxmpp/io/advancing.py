@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import tomlkit
-from tomlkit.items import Item
 
 from jaxmpp.calendars.placing import place_among, starts_of
 from jaxmpp.demand.demand_table import DemandTable
@@ -20,6 +19,7 @@ from jaxmpp.demand.ensemble import write_csv
 from jaxmpp.errors import InputError, announce, notice, quietly
 from jaxmpp.files.atomic import create_all
 from jaxmpp.io import variants
+from jaxmpp.io.editing_text import document_table
 from jaxmpp.io.opening import Opening
 from jaxmpp.io.problem_file import Loaded, read_problem
 from jaxmpp.io.problem_text import read_text
@@ -112,18 +112,6 @@ def _with_changes_in_columns(
         slot = slots_named(layout, heading)[0]
         numbers[heading] = column_under(dates, layout, slot, numbers[heading], shift.new)
     return replace(table, numbers=numbers)
-
-
-def _document_table(path: KeyPath, entries: Mapping[str, Any]) -> Keys:
-    """Makes the table for a change: with a heading for a section or a name, and inline for a key's value."""
-    if variants.is_heading(path):
-        return dict(entries)
-    table = tomlkit.inline_table()
-    # A number that becomes an entry of the table would lose its comment, so the table takes that over.
-    comments = [value.trivia.comment for value in entries.values() if isinstance(value, Item)]
-    table.update(entries)
-    table.trivia.comment = "".join(comments)
-    return table
 
 
 def _notice_stale_keys(name: str, variant: Keys) -> None:
@@ -280,7 +268,7 @@ def write_next(
 
     keys = tomlkit.parse(read_text(source))
     variant_names = variants.variant_names(keys)
-    apply(keys, loaded.changes, _document_table)
+    apply(keys, loaded.changes, document_table)
     drop_overruled(keys, loaded.changes, shift.old)
     _name_the_table(keys, options)
     _shift_all(keys, list(_column_keys(problem.layout, table).values()), shift)

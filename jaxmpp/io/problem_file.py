@@ -133,7 +133,7 @@ def demand_paths(path: StrPath) -> list[Path]:
         check_top_level(keys)
         owners = [keys, *(keys["variants"][name] for name in variants.variant_names(keys))]
     names = [owner.get("demand") for owner in owners]
-    return [_table_path(Path(path), name) for name in names if isinstance(name, str)]
+    return [table_path_of(Path(path), name) for name in names if isinstance(name, str)]
 
 
 class Loaded(NamedTuple):
@@ -146,6 +146,19 @@ class Loaded(NamedTuple):
     @property
     def weights(self) -> Float[np.ndarray, " scenario"] | None:
         return self.table.weights if self.table else None
+
+
+class Files:
+    """Where a problem's text and tables come from. This one reads them from the disk each time."""
+
+    def text(self, path: Path) -> str:
+        return read_text(path)
+
+    def table(self, source: object, tasks: Sequence[str], options: Mapping[str, object]) -> DemandTable:
+        return read_demand(source, tasks, **options)
+
+
+_ON_DISK = Files()
 
 
 class _ChangedFile(NamedTuple):
@@ -162,7 +175,7 @@ class _ChangedFile(NamedTuple):
     @property
     def table_path(self) -> Path | None:
         """The demand table that the file names, if it names one."""
-        return _table_path(self.path, self.keys["demand"]) if "demand" in self.keys else None
+        return table_path_of(self.path, self.keys["demand"]) if "demand" in self.keys else None
 
 
 def read_problem(
@@ -174,11 +187,14 @@ def read_problem(
     variant: str | None = None,
     settings: Mapping[str, object] | None = None,
     log_level: int = logging.INFO,
+    files: Files = _ON_DISK,
+    is_own_demand: bool = False,
 ) -> Loaded:
     """Reads a problem file with its table, a variant and `settings`, in the order of `model.precedence`.
 
     The arguments are those of `load`. `weighted` says that the caller uses a table's scenario weights;
-    otherwise they get a notice that they are ignored.
+    otherwise they get a notice that they are ignored. With `is_own_demand`, changed demand lists outrank
+    `demand`, as they do the table that the file names.
     """
     path = Path(path)
     options = TableOptions.of(table_options).given()
@@ -186,9 +202,9 @@ def read_problem(
     if variant not in (None, BASE):
         work = f"Loaded variant {variant} of the problem {path}"
     with timed(logger, work, log_level):
-        file = _read_changed(path, variant, settings)
-        demand, lists = _chosen_demand(file, demand)
-        table = _read_table(file, demand, lists, options)
+        file = _read_changed(path, variant, settings, files)
+        demand, lists = _chosen_demand(file, demand, is_own_demand)
+        table = _read_table(file, demand, lists, options, files)
         if table and table.weights is not None and not weighted:
             notice(
                 f"{path}: scenario weights are ignored; only hedging uses them (jaxmpp.io.load_with_weights)."
@@ -199,12 +215,12 @@ def read_problem(
             return Loaded(problem=_build(file, table, demand), table=table, changes=file.changes)
 
 
-def _table_path(problem_path: Path, name: str) -> Path:
+def table_path_of(problem_path: Path, name: str) -> Path:
     """Finds a table whose name is relative to a problem file, and may have either kind of slash."""
     return problem_path.parent / name.replace("\\", "/")
 
 
-def _describe(path: Path, variant: str | None, settings: Mapping[str, object] | None) -> str:
+def describe_changed(path: Path, variant: str | None, settings: Mapping[str, object] | None) -> str:
     """Names a file and what was changed in it, since a fault may lie in either."""
     changed = list(settings or ())[:_MOST_NAMED]
     if variant not in (None, BASE):
@@ -212,16 +228,18 @@ def _describe(path: Path, variant: str | None, settings: Mapping[str, object] | 
     return f"{path}, with {', '.join(changed)}" if changed else str(path)
 
 
-def _read_changed(path: Path, variant: str | None, settings: Mapping[str, object] | None) -> _ChangedFile:
+def _read_changed(
+    path: Path, variant: str | None, settings: Mapping[str, object] | None, files: Files
+) -> _ChangedFile:
     """Parses a problem file, and applies first the variant's changes and then the settings."""
     with naming(path):
-        text = read_text(path)
+        text = files.text(path)
         keys = parse(text)
         check_top_level(keys)
         changes = variants.variant_changes(text, keys, variant) + variants.as_changes(settings)
     tasks_before = set(keys["tasks"]) if isinstance(keys.get("tasks"), Mapping) else set()
 
-    description = _describe(path, variant, settings)
+    description = describe_changed(path, variant, settings)
     with naming(description):
         apply(keys, changes)
         check_top_level(keys)
@@ -238,7 +256,7 @@ def _read_changed(path: Path, variant: str | None, settings: Mapping[str, object
     )
 
 
-def _chosen_demand(file: _ChangedFile, given: object) -> tuple[object, dict[str, object]]:
+def _chosen_demand(file: _ChangedFile, given: object, is_own: bool) -> tuple[object, dict[str, object]]:
     """Chooses the source of demand, with a notice for any that is passed over.
 
     Demand that the caller gives outranks all other. Next come the demand lists that the changes give, then
@@ -248,6 +266,8 @@ def _chosen_demand(file: _ChangedFile, given: object) -> tuple[object, dict[str,
         The caller's demand, or else the file's table, or else None; and by task, the changed lists that hold.
     """
     lists = {change.path[1]: change.value for change in file.changes if is_demand_list(change.path)}
+    if given is not None and is_own:
+        return given, lists
     if given is not None:
         if lists:
             task = next(iter(lists))
@@ -264,7 +284,11 @@ def _is_same_file(demand: object, path: Path) -> bool:
 
 
 def _read_table(
-    file: _ChangedFile, demand: object, lists: Mapping[str, object], options: Mapping[str, object]
+    file: _ChangedFile,
+    demand: object,
+    lists: Mapping[str, object],
+    options: Mapping[str, object],
+    files: Files,
 ) -> DemandTable | None:
     """Reads `demand` if it is a table, with the caller's `options`. `lists` are the changed demand lists."""
     if not is_table(demand):
@@ -278,7 +302,7 @@ def _read_table(
         options = {**file.table_options, **options}
     # The table cannot be expected to have a task that a change adds together with its demand.
     expected_tasks = [task for task in file.tasks if not (task in file.added_tasks and task in lists)]
-    return read_demand(demand, expected_tasks, **options)
+    return files.table(demand, expected_tasks, options)
 
 
 def _with_demand_lists(table: DemandTable, tasks: Sequence[str], lists: Mapping[str, object]) -> DemandTable:

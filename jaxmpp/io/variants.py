@@ -25,6 +25,13 @@ def _path_of(key: str) -> KeyPath:
     return tuple(path)
 
 
+def dotted(path: KeyPath) -> str:
+    """Spells a path as a key of `--set`, with quotes around the names that need them."""
+    import tomlkit
+
+    return tomlkit.key(list(path)).as_string()
+
+
 def parse_setting(text: str) -> tuple[str, object]:
     """Splits KEY=VALUE. A value that is not TOML is taken as text."""
     key, equals, value = map(str.strip, text.partition("="))

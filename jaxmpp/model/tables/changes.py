@@ -129,20 +129,25 @@ def _plain_table(path: KeyPath, entries: Mapping[str, Any]) -> Keys:
     return dict(entries)
 
 
+def set_key(keys: Keys, change: Change, make_table: TableMaker) -> None:
+    """Makes one change in place, whether or not the names in its path are known."""
+    table = _table_holding(keys, change, make_table)
+    name = change.path[-1]
+    if change.is_bare_heading and name in table:
+        return
+    value = change.value
+    if isinstance(value, Mapping | list):
+        value = copy.deepcopy(value)  # a later change may edit it, and it is the caller's
+    if isinstance(value, Mapping):
+        value = make_table(change.path, value)
+    if is_series(change.path[:-1]):
+        _add_date(table, name, value)
+    else:
+        table[name] = value
+
+
 def apply(keys: Keys, changes: Sequence[Change], make_table: TableMaker = _plain_table) -> None:
     """Makes the changes in order and in place, on plain tables or on a document that keeps its comments."""
     _check_names(keys, changes)
     for change in changes:
-        table = _table_holding(keys, change, make_table)
-        name = change.path[-1]
-        if change.is_bare_heading and name in table:
-            continue
-        value = change.value
-        if isinstance(value, Mapping | list):
-            value = copy.deepcopy(value)  # a later change may edit it, and it is the caller's
-        if isinstance(value, Mapping):
-            value = make_table(change.path, value)
-        if is_series(change.path[:-1]):
-            _add_date(table, name, value)
-        else:
-            table[name] = value
+        set_key(keys, change, make_table)

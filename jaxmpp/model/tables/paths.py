@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, MutableMapping
 from typing import Any, TypeAlias
 
-from jaxmpp.model.keys import EVENTS, FIXED, SERIES
+from jaxmpp.model.keys import EVENTS, FIXED, KEYS, SERIES
 from jaxmpp.model.layout import Layout
 from jaxmpp.model.tables.sections import SECTIONS
 
@@ -52,8 +52,8 @@ def is_demand_list(path: KeyPath) -> bool:
 
 
 def path_of(layout: Layout, leaf: str, entity: int) -> KeyPath:
-    """Returns the path of the key that gives one entity's part of a leaf in `SERIES`."""
-    key = SERIES[leaf]
+    """Returns the path of the key that gives one entity's part of a leaf. Its axis must have names."""
+    key = KEYS[leaf]
     match key.axis:
         case "total":
             return (key.key,)
