@@ -3,12 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-quick lint docs bench test-lowest
+.PHONY: demo test test-quick lint docs bench test-lowest browser
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmpp demo
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-dev browser
 	$(PYTEST)
 
 # The model, files, reports and commands, without the solvers' own tests.
@@ -31,6 +31,12 @@ test-lowest:
 	$(PYTHON) -m venv $(VENV)-lowest
 	sed -n 's/^ *"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(VENV)-lowest/lowest.txt
 	PIP_CONSTRAINT=$(VENV)-lowest/lowest.txt $(MAKE) test VENV=$(VENV)-lowest
+
+# The page's tests need Chromium: the one that JAXMPP_CHROMIUM names, one on the PATH, Debian's or Playwright's.
+browser: $(VENV)/.installed-dev
+	@test -n "$$JAXMPP_CHROMIUM" || command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| (apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium) \
+		|| $(BIN)/python -m playwright install chromium
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python bench/race.py

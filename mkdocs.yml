@@ -50,6 +50,7 @@ nav:
       - From a spreadsheet to a plan: getting-started/tutorial.md
       - First steps in Python: getting-started/python.md
   - How-to guides:
+      - Plan on a page: how-to/page.md
       - Model common arrangements: how-to/recipes.md
       - Start from a staff list: how-to/staff-lists.md
       - Turn contacts into hours: how-to/workload.md

@@ -23,6 +23,7 @@ from jaxmpp.cli import (
     planning,
     preparing,
     revising,
+    serving,
     terminal,
     workload,
 )
@@ -43,6 +44,7 @@ _COMMANDS = (
     preparing.init,
     workload.workload,
     planning.solve,
+    serving.serve,
     planning.hedge,
     deciding.policy,
     deciding.rehearse,

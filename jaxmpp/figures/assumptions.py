@@ -14,10 +14,10 @@ from jaxmpp.model.problem import leaves_of
 # A number that changes more often than this is given as a range, not change by change.
 _MOST_CHANGES = 4
 
-_Style = Literal["money", "share", "number"]
+Style = Literal["money", "share", "number"]
 
 # What each of a problem's arrays is called and how its values are written, in the order of the list.
-_WORDS: dict[str, tuple[str, _Style]] = {
+WORDS: dict[str, tuple[str, Style]] = {
     "budget": ("Budget for a period", "money"),
     "shortage_cost": ("Cost of each unit bought in or uncovered", "money"),
     "backlog_cost": ("Cost of each unit that waits a period", "money"),
@@ -63,7 +63,7 @@ _WORDS: dict[str, tuple[str, _Style]] = {
 # The heading for each kind of subject, in the order of the list.
 _SUBJECTS = {"total": "All", "task": "Task", "worker": "Staff", "course": "Course", "rule": "Rule"}
 # How each kind of amount that a rule counts is named.
-_COUNTED = {
+COUNTED_WORDS = {
     "headcount": "{}",
     "hire": "hires of {}",
     "dismiss": "dismissals of {}",
@@ -81,22 +81,28 @@ class Assumption(NamedTuple):
     value: str
 
 
-class _Subject(NamedTuple):
+class Subject(NamedTuple):
     """The task, worker type, course or rule that an assumption is about, or the problem as a whole."""
 
     axis: str
     entity: int
 
 
-_Entry = tuple[_Subject, str, str]  # an assumption whose subject has yet to be named
+_Entry = tuple[Subject, str, str]  # an assumption whose subject has yet to be named
+
+
+def infinity_in_words(leaf: str) -> str:
+    """Says what infinity means in one of the problem's arrays."""
+    _, style = WORDS[leaf]
+    is_price = style == "money" and leaf != "budget"
+    return "not allowed" if is_price else "no limit"
 
 
 def _spell(problem: Problem, leaf: str, value: float) -> str:
     """Writes one value of one of the problem's arrays."""
-    _, style = _WORDS[leaf]
+    _, style = WORDS[leaf]
     if not np.isfinite(value):
-        is_price = style == "money" and leaf != "budget"
-        return "not allowed" if is_price else "no limit"
+        return infinity_in_words(leaf)
     if style == "share":
         return f"{100 * value:.3g}%"
     if style == "money":
@@ -136,25 +142,25 @@ def _fixed_decisions(problem: Problem, fixed: np.ndarray) -> str:
     )
 
 
-def _subject_of(problem: Problem, axis: str, entity: int) -> tuple[_Subject, str]:
+def subject_of(problem: Problem, axis: str, entity: int) -> tuple[Subject, str]:
     """Returns the subject of a number, and the words that tell it from the subject's others of its kind."""
     layout = problem.layout
     match axis:
         case "skill":
             worker, task = layout.skills[entity]
-            return _Subject("worker", worker), f" to {layout.tasks[task]}"
+            return Subject("worker", worker), f" to {layout.tasks[task]}"
         case "transfer":
             origin, destination = layout.transfers[entity]
-            return _Subject("worker", origin), f" to {layout.workers[destination]}"
+            return Subject("worker", origin), f" to {layout.workers[destination]}"
         case "phase":
             phase = layout.phases[entity]
-            return _Subject("course", phase.course), f" in {phase.name}"
+            return Subject("course", phase.course), f" in {phase.name}"
         case "class":
-            return _Subject("course", layout.classed[entity]), ""
-    return _Subject(axis, entity), ""
+            return Subject("course", layout.classed[entity]), ""
+    return Subject(axis, entity), ""
 
 
-def _is_listed(problem: Problem, leaf: str, entity: int, values: np.ndarray) -> bool:
+def is_listed(problem: Problem, leaf: str, entity: int, values: np.ndarray) -> bool:
     """Says whether a number is worth listing. Defaults and inherited values are not."""
     layout = problem.layout
     if leaf in ("initial", "wage"):
@@ -171,13 +177,13 @@ def _assignment(problem: Problem) -> _Entry:
         rule = "one task for each person and period"
     else:
         rule = "time can be divided between tasks"
-    return _Subject("total", 0), "Assignment", rule
+    return Subject("total", 0), "Assignment", rule
 
 
 def _skills(problem: Problem) -> Iterator[_Entry]:
     """Yields the tasks that each worker type can do, with its output where the problem gives one."""
     for skill, (worker, task) in enumerate(problem.layout.skills):
-        subject = _Subject("worker", worker)
+        subject = Subject("worker", worker)
         if problem.output is None:
             yield subject, "Works on", problem.tasks[task]
         else:
@@ -189,7 +195,7 @@ def _courses(problem: Problem) -> Iterator[_Entry]:
     """Yields where each course leads from and to, how long it takes, and who is on it at the start."""
     layout = problem.layout
     for course, duration in enumerate(layout.durations):
-        subject = _Subject("course", course)
+        subject = Subject("course", course)
         ends = {
             "From": layout.origins[course],
             "To": layout.destinations[course],
@@ -217,7 +223,7 @@ def _trainee_output(problem: Problem) -> Iterator[_Entry]:
         if (phase := layout.duty_phases[duty]) is not None:
             what += f" in {layout.phases[phase].name}"
         output = wording.number(np.asarray(problem.trainee_output)[duty])
-        yield _Subject("course", course), what, wording.in_unit(problem, task, output)
+        yield Subject("course", course), what, wording.in_unit(problem, task, output)
 
 
 def _rules(problem: Problem) -> Iterator[_Entry]:
@@ -228,22 +234,22 @@ def _rules(problem: Problem) -> Iterator[_Entry]:
         for term, weight in zip(layout.terms, np.asarray(problem.rule_weights), strict=True):
             if term.rule == rule:
                 names = layout.courses if term.kind in ("train", "trainees") else layout.workers
-                terms.append(f"{weight:g} x {_COUNTED[term.kind].format(names[term.entity])}")
-        subject = _Subject("rule", rule)
+                terms.append(f"{weight:g} x {COUNTED_WORDS[term.kind].format(names[term.entity])}")
+        subject = Subject("rule", rule)
         yield subject, "Counts", " + ".join(terms).replace("+ -", "- ")
         if layout.holds_now[rule]:
             yield subject, "Holds in the first period", "yes"
 
 
 def _numbers(problem: Problem) -> Iterator[_Entry]:
-    """Yields the costs, limits and rates that `_WORDS` names."""
+    """Yields the costs, limits and rates that `WORDS` names."""
     leaves = leaves_of(problem)
-    for leaf, (what, _) in _WORDS.items():
+    for leaf, (what, _) in WORDS.items():
         if leaf not in leaves:
             continue
         for entity, values in enumerate(np.moveaxis(leaves[leaf], -1, 0)):
-            if _is_listed(problem, leaf, entity, values):
-                subject, detail = _subject_of(problem, KEYS[leaf].axis, entity)
+            if is_listed(problem, leaf, entity, values):
+                subject, detail = subject_of(problem, KEYS[leaf].axis, entity)
                 if leaf in FIXED.values():
                     value = _fixed_decisions(problem, values)
                 else:
@@ -256,10 +262,10 @@ def _numbers(problem: Problem) -> Iterator[_Entry]:
 def _demand_that_must_be_met(problem: Problem) -> Iterator[_Entry]:
     for task in range(len(problem.tasks)):
         if problem.shortage_cost is None or np.isinf(problem.shortage_cost[..., task]).all():
-            yield _Subject("task", task), "Bought in or uncovered", "not allowed"
+            yield Subject("task", task), "Bought in or uncovered", "not allowed"
 
 
-def _subject_name(problem: Problem, subject: _Subject) -> str:
+def subject_name(problem: Problem, subject: Subject) -> str:
     heading = _SUBJECTS[subject.axis]
     if subject.axis == "task":
         name = wording.task(problem, subject.entity)
@@ -268,8 +274,7 @@ def _subject_name(problem: Problem, subject: _Subject) -> str:
     return f"{heading}: {name}" if name else heading
 
 
-def _place_in_list(entry: _Entry) -> tuple[int, int]:
-    subject, _, _ = entry
+def place_in_list(subject: Subject) -> tuple[int, int]:
     return list(_SUBJECTS).index(subject.axis), subject.entity
 
 
@@ -284,5 +289,5 @@ def assumptions(problem: Problem) -> list[Assumption]:
         *_numbers(problem),
         *_demand_that_must_be_met(problem),
     ]
-    entries.sort(key=_place_in_list)
-    return [Assumption(_subject_name(problem, subject), what, value) for subject, what, value in entries]
+    entries.sort(key=lambda entry: place_in_list(entry[0]))
+    return [Assumption(subject_name(problem, subject), what, value) for subject, what, value in entries]

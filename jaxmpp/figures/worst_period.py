@@ -33,12 +33,17 @@ def _people(people: float) -> str:
     return wording.people(wording.roughly(round(people, 1) if people >= 1 else people))
 
 
+def people_short(digest: Digest, period: int) -> str:
+    """Writes how many people a period lacks: "3.2 people"."""
+    return _people(digest.staffing.work.short[period].sum())
+
+
 def _if_short(digest: Digest, period: int) -> KeyPoint:
     problem = digest.problem
     work = digest.staffing.work
     statement = (
         f"The worst period is {wording.period(problem, period)}, which is "
-        f"{_people(work.short[period].sum())} short"
+        f"{people_short(digest, period)} short"
     )
     if digest.many:
         statement += " on average"

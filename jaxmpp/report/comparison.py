@@ -36,14 +36,19 @@ def _assumed_values(digest: Digest) -> dict[str, str]:
     return {label: ", ".join(parts) for label, parts in values.items()}
 
 
-def _differences(variants: SideBySide) -> list[Block]:
-    """Tabulates the assumptions that are not the same in all the variants."""
+def what_differs(variants: SideBySide) -> list[list[str]]:
+    """Lists the assumptions that are not the same in all the variants, each with its values."""
     columns = [_assumed_values(digest) for digest in variants.digests.values()]
     rows = []
     for label in dict.fromkeys(label for column in columns for label in column):
         values = [column.get(label, "none") for column in columns]
         if len(set(values)) > 1:
             rows.append([label, *values])
+    return rows
+
+
+def _differences(variants: SideBySide) -> list[Block]:
+    rows = what_differs(variants)
     if not rows:
         return []
     head = ["", *variants.digests]
@@ -55,7 +60,7 @@ def _figures(variants: SideBySide) -> list[Block]:
     return [grid_table(grid)] if grid.groups else []
 
 
-def _charts(variants: SideBySide) -> list[Block]:
+def by_period(variants: SideBySide) -> list[Panel]:
     """Charts the cost and the people of each variant that has a plan for the same periods as the base."""
     base = variants.base.problem
     colours = cycle(VARIANT_COLOURS)
@@ -70,7 +75,12 @@ def _charts(variants: SideBySide) -> list[Block]:
         return []
     cost_panel = Panel(wording.in_currency(base, "Cost in each period"), note="", layers=costs)
     people_panel = Panel("People, with trainees", note="", layers=people)
-    return [Charts([cost_panel, people_panel])]
+    return [cost_panel, people_panel]
+
+
+def _charts(variants: SideBySide) -> list[Block]:
+    panels = by_period(variants)
+    return [Charts(panels)] if panels else []
 
 
 def sections(variants: SideBySide) -> list[Section]:

@@ -154,6 +154,20 @@ def cover(digest: Digest) -> list[Panel]:
     ]
 
 
+def all_cover(digest: Digest) -> list[Panel]:
+    """Charts the work of all tasks together, in people, unless there is only one task."""
+    if len(digest.problem.tasks) == 1:
+        return []
+    work = digest.staffing.work
+    available = work.available.sum(-1)
+    layers = [Layer("area", "Available", PALE_BLUE, available)]
+    if work.short.any():
+        with_shortage = available + work.short.sum(-1)
+        layers.append(Layer("area", COST_KINDS["shortage"], RED, with_shortage, base=available))
+    layers.append(Layer("line", "Required", INK, work.required.sum(-1)))
+    return [Panel("All tasks (people)", "Demand, as the people that it needs", layers)]
+
+
 def _carried_panel(digest: Digest, kind: str, task: int, carried: Spread) -> Panel:
     """Charts one task's stock or backlog, whichever `kind` names."""
     problem = digest.problem
@@ -211,6 +225,15 @@ def headcount(digest: Digest) -> list[Panel]:
         _headcount_panel(digest, name, _column(staff, worker), _column(trainees, worker))
         for worker, name in enumerate(digest.problem.workers)
     ]
+
+
+def all_headcount(digest: Digest) -> list[Panel]:
+    """Charts all worker types together, with all trainees, unless there is only one type."""
+    if len(digest.problem.workers) == 1:
+        return []
+    staff = digest.spread(digest.sample.headcount.sum(-1))
+    trainees = digest.spread(digest.sample.trainees.sum(-1))
+    return [_headcount_panel(digest, "All staff", staff, trainees)]
 
 
 def actions(digest: Digest) -> list[Panel]:

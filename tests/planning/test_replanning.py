@@ -96,7 +96,7 @@ def test_a_large_problem_goes_to_the_engine_unless_that_would_compile(monkeypatc
     demand[0, 24, 0] += 4
     with compiling_nothing():
         alike = replanner.quickly(problem.with_demand(demand), earlier, Event())
-        reshaped = replanner.quickly(problem.replace(shortage_cost=2e4), earlier, Event())
+        reshaped = replanner.quickly(problem.replace(max_dismiss_share=0.5), earlier, Event())
         impossible = replanner.quickly(problem.with_demand(10 * demand), earlier, Event())
     assert alike.cheapest.solved_by[0] == "jax"
     assert alike.solution.cost[0] <= alike.cheapest.cost[0] * 1.001

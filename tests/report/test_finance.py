@@ -10,7 +10,7 @@ from report.shop import Page, diagnosis, hedged, shop, staffed
 
 import jaxmpp
 from jaxmpp.cli import terminal
-from jaxmpp.figures.assumptions import _WORDS
+from jaxmpp.figures.assumptions import WORDS
 from jaxmpp.figures.digest import Digest
 from jaxmpp.model.keys import KEYS
 from jaxmpp.planning.baselines import replacing_leavers
@@ -48,7 +48,7 @@ def test_the_page_has_each_period_the_assumptions_and_the_currency(solution):
 
 
 def test_every_number_has_words():
-    assert KEYS.keys() - _WORDS.keys() == {"in_progress", "output", "trainee_output", "rule_weights"}
+    assert KEYS.keys() - WORDS.keys() == {"in_progress", "output", "trainee_output", "rule_weights"}
 
 
 def test_solver_words_keep_to_the_last_section(solution):
