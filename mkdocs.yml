@@ -74,6 +74,7 @@ nav:
       - The solvers: method/solvers.md
       - The engine: method/engine.md
       - The local search: method/local-search.md
+      - Polishing: method/polishing.md
       - Policies: method/policy.md
       - Batches and devices: method/batching.md
       - The paper's method: method/paper.md

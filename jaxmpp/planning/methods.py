@@ -91,7 +91,7 @@ class Solver:
     def _patient_engine(self) -> Engine:
         """An engine with another seed, which does not give up on a scenario that looks impossible."""
         options = replace(self.options, seed=self.options.seed + 1)
-        return Engine(self.problem, self.program, options, doubt_rounds=inf)
+        return Engine(self.problem, self.program, options, doubt_rounds=inf, polished_gap=inf)
 
     def describe_choice(self) -> str:
         """Says in a sentence or two which solver runs, and why."""

@@ -1,13 +1,14 @@
 """The engine on one program: batches of scenarios go in, and verified plans and proven bounds come out.
 
-For each batch it runs the main loop, and then the local search if the problem has one. Nothing that the
-compiled code says is taken on trust: plans are replayed and bounds worked out again, on the host in float64.
+For each batch it runs the main loop, and then the local search or polishing if the problem has either.
+The compiled code is not trusted: plans are replayed and bounds worked out again, on the host in float64.
 `traceable.py` takes the same steps inside `jit`, with the functions at the top of this module.
 """
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -36,6 +37,8 @@ from jaxmpp.solvers.engine.form.scaled import Form, build_form, shortfall_form
 from jaxmpp.solvers.engine.local_search import scope
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, build_job
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES
+from jaxmpp.solvers.engine.polish.search import Polisher, Pumped, can_polish, is_wide
+from jaxmpp.solvers.engine.polish.tuning import POLISH
 from jaxmpp.solvers.engine.proof.dual_bound import certify, lagrangian_terms
 from jaxmpp.solvers.engine.readout import Prices, Readout
 from jaxmpp.solvers.engine.relaxation.pdhg import round_steps
@@ -195,6 +198,12 @@ class Engine:
             form = self._own_numbers.form
             search_job = self._own_numbers.job
 
+        self._polishes = main is None and not hedged and form.hard_to_round and can_polish(problem)
+        if self._polishes:
+            effort = {
+                "polished_gap": POLISH.left_gaps * options.gap,
+                "patience": POLISH.pump_patience,
+            } | effort
         job = main_loop_job(form, options.gap, options.seed)
         self.job: Job = job._replace(effort=job.effort._replace(**effort))
         scenarios = len(problem.demand)
@@ -242,6 +251,8 @@ class Engine:
         watch_round = None if watch is None else self._round_watcher(scenarios, watch)
         results = self.runner.run(needed, self.options, points, watch_round, batch.own_in_form)
         answer = self._answer(batch, results)
+        if self._polishes:
+            return self._polished(batch, results, answer, watch)
         if self.search is None:
             return answer
         return self._searched(self.search, batch, results, answer, watch, aim)
@@ -289,6 +300,45 @@ class Engine:
             steps=results.rounds.astype(int) * round_steps(form),
             form=form,
         )
+
+    @cached_property
+    def _polisher(self) -> Polisher:
+        return Polisher(self.problem, self.readout.program, self.readout.reduction, self.options)
+
+    def _polished(
+        self, batch: PreparedBatch, results: Results, answer: Answer, watch: Watch | None
+    ) -> Answer:
+        """Polishes the pump's plans where they are far from their bounds, or break a rule."""
+        never_doubts = self.job.effort.doubt_rounds == np.inf
+        looks_possible = np.isfinite(answer.cost) | answer.converged | never_doubts
+        wide = np.flatnonzero(is_wide(answer.cost, answer.bound, self.options.gap) & looks_possible)
+        if len(wide) == 0 or not self.options.seconds_left:
+            return answer
+        assert results.relaxed is not None
+        pumped = Pumped(
+            demand=batch.problem.demand[wide],
+            plan=answer.plan[wide],
+            cost=answer.cost[wide],
+            bound=answer.bound[wide],
+            relaxed=batch.readout.plan(results.relaxed[wide], fractional=True),
+            prices=answer.prices.demand[wide],
+        )
+
+        def offer(positions: np.ndarray, plan: Plan, moves: int) -> np.ndarray:
+            """Verifies some polished plans, and keeps those that are the cheapest so far."""
+            nonlocal answer
+            rows = wide[positions]
+            plan, cost = checked(batch.problem.subset(rows), plan, relaxed=False)
+            is_cheaper = cost < np.nan_to_num(answer.cost[rows], nan=np.inf)
+            answer = answer._replace(plan=with_rows(answer.plan, rows[is_cheaper], plan[is_cheaper]))
+            answer.cost[rows[is_cheaper]] = cost[is_cheaper]
+            answer.steps[rows] += moves
+            if watch is not None:
+                watch(rows, answer.steps[rows], answer.cost[rows], answer.bound[rows])
+            return cost
+
+        self._polisher.run(pumped, offer)
+        return answer
 
     def _searched(
         self,

@@ -42,6 +42,7 @@ class Results(NamedTuple):
     cost: Float[Values, " scenario"]  # infinite without a plan
     ceiling: Float[Values, " scenario"]  # an estimate of the relaxation's optimum, from above
     rounds: Float[Values, " scenario"]  # zero until the scenario is finished
+    relaxed: Float[Values, "scenario column"] | None = None  # where the last pull began, if it is of use
 
 
 class Progress(NamedTuple):
@@ -63,6 +64,7 @@ def blank(form: Form, capacity: int, lanes: int) -> Progress:
         cost=xp.full(capacity, xp.inf, dtype),
         ceiling=xp.zeros(capacity, dtype),
         rounds=xp.zeros(capacity, dtype),
+        relaxed=xp.zeros((capacity, len(form.cost)), dtype) if form.hard_to_round else None,
     )
     return Progress(
         lanes=begin(form, xp.zeros((len(form.rhs), lanes), dtype), warm_start=None),
@@ -79,8 +81,8 @@ def is_busy(
     return (taken < count).any() | (slot < count[..., None]).any()
 
 
-def handed_in(state: LaneState) -> Results:
-    """Returns the best that each lane has so far, with the lanes first."""
+def handed_in(state: LaneState, like: Results) -> Results:
+    """Returns the best that each lane has so far, with the lanes first and the same fields as `like`."""
     counters = state.counters
     return Results(
         x=state.best.x.mT,
@@ -88,6 +90,7 @@ def handed_in(state: LaneState) -> Results:
         cost=counters.cost,
         ceiling=counters.ceiling,
         rounds=counters.rounds,
+        relaxed=None if like.relaxed is None else state.paused.x.mT,
     )
 
 
@@ -129,8 +132,9 @@ def advance(
         state, finished = next_round(form, job.settings, job.effort, progress.lanes)
         finished |= last
         place = jnp.where(finished & (progress.slot < queue.count), progress.slot, nowhere)
+        latest = handed_in(state, progress.results)
         results = jax.tree.map(
-            lambda kept, new: kept.at[place].set(new, mode="drop"), progress.results, handed_in(state)
+            lambda kept, new: kept.at[place].set(new, mode="drop"), progress.results, latest
         )
         slot = jnp.where(finished, nowhere, progress.slot)
         return spent + 1, progress._replace(lanes=state, slot=slot, results=results)

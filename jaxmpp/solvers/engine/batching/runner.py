@@ -62,7 +62,8 @@ def _results_so_far(progress: Progress) -> Results:
     results = jax.tree.map(np.array, progress.results)
     capacity = results.cost.shape[1]
     device, lane = np.nonzero(progress.slot < capacity)
-    for by_slot, by_lane in zip(results, handed_in(progress.lanes), strict=True):
+    latest = handed_in(progress.lanes, results)
+    for by_slot, by_lane in zip(jax.tree.leaves(results), jax.tree.leaves(latest), strict=True):
         by_slot[device, progress.slot[device, lane]] = by_lane[device, lane]
     return results
 

@@ -57,6 +57,7 @@ class Effort(NamedTuple):
     patience: Values  # how many pulls in a row may fail to improve a plan
     doubt_rounds: Values  # after this many rounds, a scenario that looks impossible is given up
     slack: Values = 0.0  # a plan within this many wages of its bound is proven, whatever the gap
+    polished_gap: Values = 1.0  # a scenario whose gap is wider than this after a pull is left to be polished
 
 
 class Counters(NamedTuple):
@@ -158,12 +159,13 @@ def _keep_best(form: Form, effort: Effort, state: LaneState, plan: Array, cost: 
     """Keeps the plan if it is the cheapest so far, and the point's bound if it is the highest."""
     counters = state.counters
     bound, y = sharpened_bound(form, state.point, state.rhs)
-    is_cheaper = cost < counters.cost
+    # Until some plan is valid, the latest is kept, for polishing to start from.
+    is_cheaper = (cost < counters.cost) | jnp.isinf(counters.cost)
     is_higher = bound > counters.bound
     return state._replace(
         best=Point(x=jnp.where(is_cheaper, plan, state.best.x), y=jnp.where(is_higher, y, state.best.y)),
         counters=counters._replace(
-            cost=jnp.where(is_cheaper, cost, counters.cost),
+            cost=jnp.where(cost < counters.cost, cost, counters.cost),
             bound=jnp.where(is_higher, bound, counters.bound),
             failed_pulls=jnp.where(is_progress(cost, counters.cost, effort.gap), 0, counters.failed_pulls),
         ),
@@ -211,7 +213,7 @@ def _change_phase(
     ends = stored(is_pulled & (at_rest | only_bound_lags | (counters.pull_rounds >= effort.pull_rounds)))
     return state._replace(
         point=choose(ends, state.paused, state.point),
-        paused=choose(starts, state.point, state.paused),
+        paused=choose(is_pulled, state.paused, state.point),
         # A target has no effect without a weight, so it need not be reset.
         pump=choose(ends, idle_pump(form, state.rhs), pump)._replace(target=pump.target),
         counters=counters._replace(
@@ -285,4 +287,6 @@ def next_round(
         return state, settled | (counters.rounds >= effort.relax_rounds)
 
     state = _change_phase(form, settings, effort, state, rounded, ease)
+    gap = 1 - counters.bound / counters.cost  # it is one without a plan
+    settled |= (gap > effort.polished_gap) & (state.counters.finished_pulls > 0)
     return state, settled | (state.counters.failed_pulls > _allowed_failures(form, effort, counters))

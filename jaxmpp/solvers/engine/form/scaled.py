@@ -107,13 +107,17 @@ class Form(eqx.Module):
         return self.whole_headcount and not has_side_constraints
 
     @property
+    def hard_to_round(self) -> bool:
+        """Whether the pump makes whole plans, and its pulls must lead to valid ones."""
+        return not (self.repairable or self.relaxed or self.relaxation_only)
+
+    @property
     def lumpy(self) -> bool:
         """Whether the pump has a tiny problem that is hard to round.
 
         There one person weighs much in the cost, while a step takes little time.
         """
-        is_hard_to_round = not (self.repairable or self.relaxed or self.relaxation_only)
-        return is_hard_to_round and len(self.cost) < FORM.lumpy_columns
+        return self.hard_to_round and len(self.cost) < FORM.lumpy_columns
 
     def miss(self, rows: Block, x: Numeric, rhs: Float[Numeric, "row lane"]) -> Float[Values, "block lane"]:
         """Returns `matrix @ x - rhs` for one block of rows."""

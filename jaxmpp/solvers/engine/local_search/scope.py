@@ -24,13 +24,18 @@ def _only_caps_overtime(problem: Problem) -> bool:
     return bool((weights >= 0).all() and not has_floor)
 
 
+def moves_can_be_costed(problem: Problem) -> bool:
+    """Says whether a move's effects can be read from tables, and overtime can follow the staffing."""
+    return _only_caps_overtime(problem) and careers.table_size(problem) <= CYCLES.largest_career_table
+
+
 def applies(problem: Problem, relaxed: bool) -> bool:
     """Says whether the local search makes this problem's whole plans. If not, the feasibility pump does.
 
     Once the staffing is fixed, each period must be a small linear program of its own.
     """
     layout = problem.layout
-    if relaxed or carries_work(problem) or not _only_caps_overtime(problem):
+    if relaxed or carries_work(problem) or not moves_can_be_costed(problem):
         return False
     if layout.whole_assignment:
         # Whole people who are each one unit of output make a transport problem, whose corners are whole.
@@ -39,6 +44,4 @@ def applies(problem: Problem, relaxed: bool) -> bool:
         hinders_pump = layout.classed or layout.rules
         if not (is_transport and hinders_pump):
             return False
-    if careers.table_size(problem) > CYCLES.largest_career_table:
-        return False
     return find_groups(problem).tableau_size <= CYCLES.largest_tableau
