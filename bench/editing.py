@@ -3,15 +3,14 @@
 python bench/editing.py
 """
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from command import seconds
 from driving import Planner, chromium, serving
-from measuring import machine, print_table, timed
+from measuring import machine, print_table
 from playwright.sync_api import Browser
 
 import jaxmpp
@@ -101,18 +100,8 @@ def on_the_page(planner: Planner, edit: Edit) -> Lap:
 
 
 def on_the_command_line(example: Path, edit: Edit, folder: Path) -> float:
-    command = [
-        sys.executable,
-        "-m",
-        "jaxmpp",
-        "solve",
-        example,
-        "--set",
-        edit.setting,
-        "--report",
-        "plan.html",
-    ]
-    return timed(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))[0]
+    command = "-m", "jaxmpp", "solve", example, "--set", edit.setting, "--report", folder / "plan.html"
+    return seconds(folder / "cache", *command)
 
 
 def rows_for(browser: Browser, example: Path, folder: Path) -> list[list[str]]:
@@ -120,7 +109,9 @@ def rows_for(browser: Browser, example: Path, folder: Path) -> list[list[str]]:
     with serving(folder, example) as server:
         planner = Planner(browser, server.address)
         planner.settle()
-        for edit in edits_of(example):
+        edits = edits_of(example)
+        on_the_command_line(example, edits[0], folder)  # so that no timed run has a cache to fill
+        for edit in edits:
             laps = [on_the_page(planner, edit) for _ in range(RUNS)]
             command = np.median([on_the_command_line(example, edit, folder) for _ in range(RUNS)])
             drawn = np.median([lap.drawn for lap in laps])

@@ -29,12 +29,14 @@ _MONEY_FOR = {
 }
 # The leaves that have no value to go back to once they are given.
 _WITHOUT_DEFAULT = (*INHERITING, "stage_attrition", "class_size")
-_WITHOUT_FRACTION = 1e9  # from here on, ten digits would need an exponent
+_DIGITS = 7  # more are seldom typed, and would only widen a grid's columns
 
 
 def exactly(value: float) -> str:
     """Writes a figure that can be edited, with all the digits that a person would have typed."""
-    return f"{value:,.0f}" if abs(value) >= _WITHOUT_FRACTION else f"{value + 0.0:,.10g}"
+    if abs(value) >= 10**_DIGITS:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{_DIGITS}g}"
 
 
 class Number(NamedTuple):

@@ -1,7 +1,8 @@
-"""Changes single figures in the bytes of a delimited table, and leaves all else in it as it is."""
+"""Changes single figures in the text of a delimited table, and leaves all else in it as it is."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +47,11 @@ class _Sheet:
     def _headed_by(self, name: str, cells: Sequence[_Cell]) -> list[_Cell]:
         """Keeps the cells that have this name to their left or above them, if any has."""
         headings = self._by_name.get(fold(name), [])
-        for is_headed in (
-            lambda cell, heading: heading.row == cell.row and heading.column < cell.column,
-            lambda cell, heading: heading.column == cell.column and heading.row < cell.row,
-        ):
-            if headed := [cell for cell in cells if any(is_headed(cell, heading) for heading in headings)]:
-                return headed
-        return list(cells)
+        rows = {heading.row: heading.column for heading in reversed(headings)}
+        columns = {heading.column: heading.row for heading in reversed(headings)}
+        beside = [cell for cell in cells if rows.get(cell.row, inf) < cell.column]
+        below = [cell for cell in cells if columns.get(cell.column, inf) < cell.row]
+        return beside or below or list(cells)
 
     def series(self, table: DemandTable, task: int) -> list[_Cell]:
         """Returns the cells with figures that stand under or beside a task's name."""

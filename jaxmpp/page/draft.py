@@ -56,9 +56,10 @@ class Draft:
         """Drops the edits that the files already hold."""
 
         def unsaved(edits: Edits) -> Edits:
-            return {
-                name: tuple(edit for edit in edits[name] if edit not in saved.get(name, ())) for name in edits
-            }
+            remaining = {}
+            for name, changes in edits.items():
+                remaining[name] = tuple(change for change in changes if change not in saved.get(name, ()))
+            return remaining
 
         settled = {name: edits for name, edits in unsaved(self.settled).items() if edits or name not in saved}
         return replace(self, settled=settled, loose=unsaved(self.loose))

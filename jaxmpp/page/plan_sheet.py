@@ -13,6 +13,7 @@ from jaxmpp.figures.staffing_grid import staffing_grid
 from jaxmpp.model import Problem
 from jaxmpp.model.plan import STAFFING, decisions_of, fixed_decisions
 from jaxmpp.model.rules import CAPS
+from jaxmpp.model.tables.paths import KeyPath
 from jaxmpp.page.entries import decision_paths, row_id
 from jaxmpp.page.sheet import Sheet, SheetRow, row_of, rows_of, under_title
 from jaxmpp.page.step import Step
@@ -21,6 +22,10 @@ from jaxmpp.page.step import Step
 def period_headings(problem: Problem) -> tuple[str, ...]:
     """Labels the table's periods as a reader is shown them."""
     return in_one_style(problem.period_labels, name_months=True)[: problem.periods - problem.run_on]
+
+
+def _input_row(path: KeyPath, label: str, texts: list[str], open_columns: int) -> SheetRow:
+    return SheetRow(row_id(path), label, "input", texts, path=path, open_columns=open_columns)
 
 
 def _demand_rows(step: Step, as_read: Problem, periods: int) -> list[SheetRow]:
@@ -32,9 +37,7 @@ def _demand_rows(step: Step, as_read: Problem, periods: int) -> list[SheetRow]:
         path = ("tasks", name, "demand")
         demand = problem.demand[0, :periods, task]
         texts = [spell(figure) for figure in demand]
-        row = SheetRow(
-            row_id(path), wording.task(problem, task), "input", texts, path=path, open_columns=periods
-        )
+        row = _input_row(path, wording.task(problem, task), texts, periods)
         if is_comparable:
             old = as_read.demand[0, :periods, task]
             for period in np.flatnonzero(demand != old).tolist():
@@ -52,23 +55,21 @@ def _decision_rows(step: Step, headings: tuple[str, ...]) -> list[SheetRow]:
         people = decisions_of(step.digest.solution.plan[0])[: len(headings)]
     is_shown = np.isfinite(fixed) | (people > wording.NEGLIGIBLE)
     rows = {}
-    for control, (label, path) in enumerate(
-        zip(decision_labels(problem), decision_paths(problem), strict=True)
-    ):
+    paths = decision_paths(problem)
+    for control, label in enumerate(decision_labels(problem)):
         texts = [
             wording.number(figure) if shown else ""
             for figure, shown in zip(people[:, control].tolist(), is_shown[:, control], strict=True)
         ]
-        rows[label] = SheetRow(row_id(path), label, "input", texts, path=path, open_columns=len(fixed))
+        rows[label] = _input_row(paths[control], label, texts, len(fixed))
         for period in np.flatnonzero(np.isfinite(fixed[:, control])).tolist():
             rows[label].mark(period, "fixed", "Fixed. Clear the cell to leave it to the plan.")
 
     changed = step.difference.changed() if step.difference else {}
     for (heading, label), (before, _) in changed.items():
         if heading in headings:
-            rows[label].mark(
-                headings.index(heading), "changed", f"It was {wording.number(before)} before this edit."
-            )
+            note = f"It was {wording.number(before)} before this edit."
+            rows[label].mark(headings.index(heading), "changed", note)
     return list(rows.values())
 
 
@@ -83,17 +84,13 @@ def _footer(step: Step, staffing: Grid) -> list[SheetRow]:
     table = in_table(step.digest)
     over_or_under = next(row for row in staffing.rows if row.kind == "balance")
     change = step.difference.cost_by_period() if step.difference else np.full(table.problem.periods, np.nan)
-    money = [
-        Row(
-            wording.in_currency(table.problem, "Cost"), table.mean_period_cost.tolist(), "money", is_sum=True
-        ),
-        Row("Change in cost", change.tolist(), "change"),
-    ]
-    costs = Grid(staffing.head, {"": money})
-    rows = [row_of(staffing, over_or_under, "balance"), row_of(costs, money[0], "cost")]
-    rows.append(row_of(costs, money[1], "change"))
-    rows[-1].marks = {period: "changed" for period, text in enumerate(rows[-1].texts) if text.strip("0.")}
-    return rows
+    label = wording.in_currency(table.problem, "Cost")
+    cost = Row(label, table.mean_period_cost.tolist(), "money", is_sum=True)
+    rise = Row("Change in cost", change.tolist(), "change")
+    money = Grid(staffing.head, {"": [cost, rise]})
+    rise_row = row_of(money, rise, "change")
+    rise_row.marks = {period: "changed" for period, text in enumerate(rise_row.texts) if text.strip("0.")}
+    return [row_of(staffing, over_or_under, "balance"), row_of(money, cost, "cost"), rise_row]
 
 
 def plan_sheet(step: Step, as_read: Problem) -> Sheet:
@@ -102,9 +99,8 @@ def plan_sheet(step: Step, as_read: Problem) -> Sheet:
     rows = under_title("Demand", _demand_rows(step, as_read, len(headings)))
     decisions = list(zip(_decision_rows(step, headings), _is_allowed(step.problem), strict=True))
     rows += under_title("Decisions", [row for row, is_allowed in decisions if is_allowed])
-    ruled_out = under_title(
-        "Decisions with a limit of 0", [row for row, is_allowed in decisions if not is_allowed]
-    )
+    never_made = [row for row, is_allowed in decisions if not is_allowed]
+    ruled_out = under_title("Decisions with a limit of 0", never_made)
     if step.digest is None:
         return Sheet(headings, rows + ruled_out)
     staffing = staffing_grid(in_table(step.digest), by_type=True, by_task=True)

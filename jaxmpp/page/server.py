@@ -4,6 +4,7 @@ import errno
 import multiprocessing
 import os
 import secrets
+import shutil
 import socket
 import tempfile
 from collections.abc import Callable
@@ -28,14 +29,10 @@ def _listening_socket(port: int) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
-        fault = (
-            "is in use"
-            if error.errno == errno.EADDRINUSE
-            else f"cannot be used ({os.strerror(error.errno or 0)})"
-        )
-        raise InputError(
-            f"--port: {port} {fault}; give another, or leave --port out to get a free one."
-        ) from None
+        fault = f"cannot be used ({os.strerror(error.errno or 0)})"
+        if error.errno == errno.EADDRINUSE:
+            fault = "is in use"
+        raise InputError(f"--port: {port} {fault}; give another, or leave it out for a free one.") from None
 
 
 def serve(snapshot: Snapshot | None, port: int, on_ready: Callable[[str], None]) -> None:
@@ -54,6 +51,7 @@ def serve(snapshot: Snapshot | None, port: int, on_ready: Callable[[str], None])
         application = FastAPI(openapi_url=None)
         guard = Guard(application, listener.getsockname()[1], token)
         ui.page("/")(desk.draw)
+        app.on_shutdown(lambda: shutil.rmtree(scratch))  # a signal other than Ctrl-C would skip the `with`
         app.on_startup(desk.start_planning)
         app.on_startup(lambda: on_ready(guard.address))
         ui.run_with(

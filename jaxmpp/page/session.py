@@ -8,6 +8,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import NamedTuple
@@ -23,6 +24,9 @@ from jaxmpp.page.history import History
 from jaxmpp.page.step import Step
 from jaxmpp.page.work import Cancelled, Job, Work
 from jaxmpp.planning.replanning import Replan, Replanner
+
+# The search that goes on waits this long, so that the browser has the processor for drawing the first answer.
+_DRAWING_SECONDS = 0.2
 
 
 class Refusal(NamedTuple):
@@ -121,7 +125,8 @@ class Session:
             return
 
         def search(job: Job) -> Step:
-            return _with_plan(step, lambda stop: self._replanner.thoroughly(quick, step.earlier, stop), job)
+            job.cancelled.wait(_DRAWING_SECONDS)
+            return _with_plan(step, partial(self._replanner.thoroughly, quick, step.earlier), job)
 
         with suppress(Cancelled):
             self.history.amend(await self.planning.run("Proving the plan", search))
@@ -133,19 +138,14 @@ class Session:
             # Its revisions are against another plan than the one before this step.
             replan = known.replan._replace(solution=replace(known.replan.solution, revisions={}))
             return replace(step, replan=replan, solving_notices=known.solving_notices)
-        return _with_plan(step, lambda stop: self._replanner.afresh(step.problem, None, stop), job)
+        return _with_plan(step, partial(self._replanner.afresh, step.problem, None), job)
 
     async def solve_afresh(self) -> None:
         """Solves the present problem as `solve` does, and keeps the result unless its gap is wider."""
         async with self._turn():
             step = self.step
-
-            def solve(job: Job) -> Step:
-                return _with_plan(
-                    step, lambda stop: self._replanner.afresh(step.problem, step.earlier, stop), job
-                )
-
-            solved = await self.planning.run("Solving", solve)
+            afresh = partial(self._replanner.afresh, step.problem, step.earlier)
+            solved = await self.planning.run("Solving", partial(_with_plan, step, afresh))
             if not step.digest or (solved.digest and solved.digest.solution.gap < step.digest.solution.gap):
                 self.history.amend(solved)
 
@@ -155,9 +155,7 @@ class Session:
         edited = Step.of(draft, account_of(entries), step.solution)
         if edited.identity == step.identity:
             return None
-        edited = _with_plan(
-            edited, lambda stop: self._replanner.quickly(edited.problem, step.solution, stop), job
-        )
+        edited = _with_plan(edited, partial(self._replanner.quickly, edited.problem, step.solution), job)
         if step.digest and not edited.digest:  # a problem without a plan may take several edits to mend
             raise BadEntry(entries[0], why_no_plan(edited))
         return edited
@@ -169,7 +167,7 @@ class Session:
         async with self._turn():
             step = self.step
             try:
-                if edited := await self.planning.run("Solving", lambda job: self._edited(step, entries, job)):
+                if edited := await self.planning.run("Solving", partial(self._edited, step, entries)):
                     self.history.add(edited)
             except BadEntry as error:
                 self.refusal = Refusal(error.entry, str(error))
@@ -185,22 +183,21 @@ class Session:
             self.history.move(steps)
 
     async def _go_to(self, draft: Draft, account: str) -> Step:
-        earlier = self.step.solution
+        """Works out the step for a draft that is not just an edit of the present one."""
         self.refusal = None
-        return await self.planning.run(
-            "Solving", lambda job: self.planned(Step.of(draft, account, earlier), job)
-        )
+        step = Step.of(draft, account, self.step.solution)
+        return await self.planning.run("Solving", partial(self.planned, step))
 
     async def show(self, name: str) -> None:
         """Puts another variant on the page."""
         async with self._turn():
             draft = self.step.draft
             if name != draft.shown:
-                self.history.add(
-                    await self._go_to(replace(draft, shown=name), f"From {draft.shown} to {name}")
-                )
+                step = await self._go_to(replace(draft, shown=name), f"From {draft.shown} to {name}")
+                self.history.add(step)
 
     async def keep_as(self, name: str) -> None:
+        """Moves the latest edits to a new variant, whose plan is the one on the page."""
         async with self._turn():
             self.history.add(replace(self.step, draft=self.step.draft.kept_as(name)))
 
@@ -216,17 +213,20 @@ class Session:
             self._saved_edits = {}
             self.as_read = Step.of(Draft(snapshot)).problem
 
+    def _move_to(self, folder: Path) -> list[Path]:
+        """Copies a new problem's files to a folder, goes on from there, and returns their paths."""
+        copied = self._saver.copy_to(folder, self.step.draft.edits)
+        draft = replace(self.step.draft, snapshot=Snapshot(copied[0]))
+        self.history = History(replace(self.step, draft=draft, reading=Step.of(draft).reading))
+        self._saver = Saver(draft.snapshot)
+        self.is_new = False
+        return copied
+
     async def save(self, folder: Path | None = None) -> list[Path]:
         """Writes the edits, and returns the files that were written. A new problem needs a `folder`."""
         async with self._turn():
+            copied = self._move_to(folder) if folder else []
             draft = self.step.draft
-            copied = []
-            if folder is not None:
-                copied = self._saver.copy_to(folder, draft.edits)
-                draft = replace(draft, snapshot=Snapshot(copied[0]))
-                self.history = History(replace(self.step, draft=draft, reading=Step.of(draft).reading))
-                self._saver = Saver(draft.snapshot)
-                self.is_new = False
             written = self._saver.save(draft.edits)
             self._saved_edits = draft.edits
             self.history.amend(replace(self.step, draft=draft.saved()))

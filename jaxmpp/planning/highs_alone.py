@@ -97,7 +97,7 @@ class HighsAlone:
         return bool(self._best.undecided[0])
 
     def start_from(self, plan: Plan, bound: float) -> None:
-        """Takes up a plan, as a batch of one, and a bound that HiGHS has proven already."""
+        """Takes up a plan, as a batch of one, and a bound that is proven already."""
         self._best.offer(_ONLY_ROW, plan)
         self._best.claims.add("highs", bound)
 

@@ -1,8 +1,8 @@
 """Plans one scenario again after each of a series of edits, close to the plan before and without compiling.
 
 `solve` may compile the engine for any problem, which takes seconds. Here an edit goes to the engine only if
-the problem is too large for HiGHS to go first, and code for its shape has already run. Any other goes to
-HiGHS alone, which first searches near the earlier plan, for a quick answer, and then all plans.
+code for its shape has already run, because `solve` needed it. Any other goes to HiGHS alone, which first
+searches near the earlier plan, for a quick answer, and then all plans.
 """
 
 from dataclasses import replace
@@ -18,6 +18,7 @@ from jaxmpp.model import Problem
 from jaxmpp.model.plan import fixed_decisions
 from jaxmpp.model.problem import leaves_of
 from jaxmpp.model.program import Decisions, Program, build_program
+from jaxmpp.planning.handover import handover_gap
 from jaxmpp.planning.highs_alone import HighsAlone
 from jaxmpp.planning.keeping_close import Restriction, earlier_decisions, kept_close
 from jaxmpp.planning.methods import Solver
@@ -84,19 +85,22 @@ class Replanner:
         options = Options(cancelled=cancelled)
         solver = Solver(problem, options)
         cheapest = solve_all(solver)
-        if not solver.highs_first and cheapest.has_plan[0] and not cancelled.is_set():
+        engine_ran = cheapest.steps is not None and cheapest.steps[0] > 0
+        if engine_ran and cheapest.has_plan[0] and not cancelled.is_set():
             self._compiled_shapes.add(_shape_of(solver.engine))
         return Replan(self._kept_close(cheapest, earlier, options), cheapest)
 
     def quickly(self, problem: Problem, earlier: Solution | None, cancelled: Event) -> Replan:
         """Gives a first verified plan with a proven bound, or says why there is none. It compiles nothing."""
         options = Options(cancelled=cancelled)
+        program = build_program(problem)
         cheapest = self._by_engine(problem, options)
         if cheapest is not None and cheapest.has_plan[0]:
-            return Replan(self._kept_close(cheapest, earlier, options), cheapest)
+            is_final = cheapest.gap[0] <= handover_gap(options, goes_first(program, 1, options))
+            return Replan(self._kept_close(cheapest, earlier, options), cheapest, is_final)
 
         fixed = fixed_decisions(problem)
-        highs = HighsAlone(problem, build_program(problem), options)
+        highs = HighsAlone(problem, program, options)
         highs.search_near(np.where(np.isfinite(fixed), fixed, _decisions_to_keep(problem, earlier)))
         is_thorough = highs.is_undecided
         if is_thorough:
@@ -122,16 +126,18 @@ class Replanner:
             row: revision._replace(cheapest_cost=least_cost) for row, revision in shown.revisions.items()
         }
         status = statuses(shown.cost, bound, options.gap)
-        return Replan(replace(shown, bound=bound, status=status, revisions=revisions), cheapest)
+        solved_by = np.where(bound > shown.bound, "highs", shown.solved_by)
+        proven = replace(shown, bound=bound, status=status, solved_by=solved_by, revisions=revisions)
+        return Replan(proven, cheapest)
 
     def _by_engine(
         self, problem: Problem, options: Options, restrict: Restriction | None = None
     ) -> Solution | None:
-        """Solves a large problem by the engine, or returns None if it is small or would have to compile."""
+        """Solves a problem by the engine, or returns None if that would have to compile."""
         if not self._compiled_shapes:
             return None
         solver = Solver(problem, replace(options, method="jax"), restrict, explains=False)
-        if goes_first(solver.program, 1, options) or _shape_of(solver.engine) not in self._compiled_shapes:
+        if _shape_of(solver.engine) not in self._compiled_shapes:
             return None
         return solver.solve(problem)
 
@@ -152,15 +158,15 @@ class Replanner:
             held[max(edited[0] - margin, 0) : edited[-1] + margin] = np.nan
             if np.isnan(held).all():
                 return None
-            restrict = partial(
-                Program.between, least=np.nan_to_num(held), most=np.nan_to_num(held, nan=np.inf)
-            )
-            local = self._by_engine(problem, options, restrict)
+            least = np.nan_to_num(held, nan=0)
+            most = np.nan_to_num(held, nan=np.inf)
+            local = self._by_engine(problem, options, partial(Program.between, least=least, most=most))
             if local is None or local.cost[0] <= cheapest.cost[0] * (1 + options.gap):
                 return local
         return None
 
     def _kept_close(self, cheapest: Solution, earlier: Solution | None, options: Options) -> Solution:
+        """Moves a plan toward the earlier one. Its trials have few decisions left, so HiGHS solves them."""
         problem = cheapest.problem
         program = build_program(problem)
 

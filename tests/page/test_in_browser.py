@@ -74,7 +74,7 @@ def test_editing_the_plan(opened, desk, solved, command):
         first = solved(desk)
         assert planner.cost == first["cost"]
         expect(planner.figure("gap")).to_have_text("0%")
-        expect(page.locator(".tile.gap")).to_contain_text("Solved by HiGHS")
+        expect(page.locator(".tile.gap")).to_contain_text("solved by HiGHS")
         assert [float(text or 0) for text in row_texts(planner, HIRES, 5)] == first["hire"]["agent"]
         printed = command("solve", desk, "--full")
         for row in ("All staff/0", "All staff/1", "balance"):

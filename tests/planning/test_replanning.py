@@ -11,7 +11,7 @@ from problems import Size, workforce_tables
 
 import jaxmpp
 from jaxmpp.model.plan import decisions_of
-from jaxmpp.planning import methods, replanning
+from jaxmpp.planning import methods
 from jaxmpp.planning.replanning import Replanner
 from jaxmpp.solvers import compiling
 
@@ -85,8 +85,7 @@ def test_an_impossible_edit_is_explained_without_compiling():
 
 @pytest.mark.parametrize("assignment", ["whole", "shared"])  # the pump, and the local search
 def test_a_large_problem_goes_to_the_engine_unless_that_would_compile(monkeypatch, assignment):
-    for module in (methods, replanning):  # which makes a small problem count as large
-        monkeypatch.setattr(module, "goes_first", lambda *arguments: False)
+    monkeypatch.setattr(methods, "goes_first", lambda *arguments: False)  # so a small problem counts as large
     problem = jaxmpp.Problem(
         **workforce_tables(Size(tasks=2, generalists=1, periods=30, team=4)), assignment=assignment
     )

@@ -22,7 +22,7 @@ window.jaxmpp = (() => {
     const markRule = (mark) => [`is-${mark}`, (cell) => (cell.data.marks[column] ?? "").includes(mark)];
     return {
       colId: String(column),
-      headerName: heading,
+      headerName: heading.replace(/^(\S+) (\d+)$/, "$1\n$2"), // so that all months break alike
       headerTooltip: heading,
       wrapHeaderText: true,
       type: "rightAligned",

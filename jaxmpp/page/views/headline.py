@@ -20,7 +20,7 @@ _WIDE_GAP = 0.0025
 class _Tile:
     def __init__(self, title: str, name: str) -> None:
         with box(f"tile {name}"):
-            ui.label(title).classes("note")
+            self.title = ui.label(title).classes("note")
             self._figure = ui.label().classes("figure")
             self._detail = ui.label().classes("note detail")
 
@@ -46,6 +46,7 @@ class Headline:
         if digest is None:
             for tile in (self._cost, self._change, self._gap, self._worst):
                 tile.show()
+            self._gap.title.text = "Proven gap"
             if step.solution is not None:
                 self._cost.show("No plan", tone="bad")
             return
@@ -53,12 +54,13 @@ class Headline:
         solution = digest.solution
         table = in_table(digest)
         last = wording.period(problem, digest.table_periods - 1)
-        in_the_table = f"{wording.money(problem, table.mean_cost)} up to {last}, and the run-on"
+        in_the_table = f"With the run-on; {wording.money(problem, table.mean_cost)} up to {last}"
         self._cost.show(wording.money(problem, digest.mean_cost), in_the_table if problem.run_on else "")
 
         least = wording.money(problem, solution.bound[0], math.floor)
         solver = SOLVER_NAMES[str(solution.solved_by[0])]
-        self._gap.show(wording.gap(solution.gap[0]), f"No plan beats {least}. Solved by {solver}")
+        self._gap.show(wording.gap(solution.gap[0]), f"No plan can cost less than {least}")
+        self._gap.title.text = f"Proven gap, solved by {solver}"
 
         if step.difference is None:
             self._change.show(detail="Type over a number to see its cost")
@@ -79,7 +81,9 @@ class Headline:
         if step is not self._drawn:
             self._drawn = step
             self._draw_figures(step)
-        self._box.props["aria-busy"] = "true" if session.is_busy else "false"
+        is_busy = "true" if session.is_busy else "false"
+        if self._box.props.get("aria-busy") != is_busy:  # any write makes the browser draw the page again
+            self._box.props["aria-busy"] = is_busy
 
 
 class Activity:

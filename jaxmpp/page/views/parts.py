@@ -56,6 +56,18 @@ async def attempt(action: Awaitable[object]) -> None:
         pass
 
 
+class Message:
+    """A line of the kind "fault" or "notice", which takes no room while it is empty."""
+
+    def __init__(self, kind: str) -> None:
+        self._label = ui.label().classes(f"sentence {kind}").props("role=alert")
+        self.show("")
+
+    def show(self, text: str) -> None:
+        self._label.text = text
+        self._label.set_visibility(bool(text))
+
+
 class Progress:
     """Says what some work is doing and how far it is, with a button that cancels it."""
 

@@ -9,7 +9,7 @@ from jaxmpp.figures.appraised import Appraised
 from jaxmpp.page.session import Session
 from jaxmpp.page.studies import Risk, Study, risk_of
 from jaxmpp.page.views.charts import ChartCard
-from jaxmpp.page.views.parts import Progress, box, button, heading, sentences, table
+from jaxmpp.page.views.parts import Message, Progress, box, button, heading, sentences, table
 from jaxmpp.report import fans
 
 _USUAL_PERCENT = 5
@@ -52,7 +52,7 @@ def _charts(appraised: Appraised) -> None:
     periods = policy.table.period_labels
     alternatives = {name: way for name, way in appraised.ways.items() if way is not policy}
     chances = fans.chance_short(policy, "This policy", alternatives)
-    ChartCard("Chance of being short", "chance").show(chances + fans.limits(policy), periods)
+    ChartCard("By period", "chance").show(chances + fans.limits(policy), periods)
     ChartCard("Headcount", "fan").show(fans.headcount(policy), periods)
     cost = fans.cost(policy)
     ChartCard(cost.title, "fan").show([cost], periods)
@@ -71,7 +71,8 @@ class RiskTab:
                     field.props("dense outlined stack-label").on("keydown.enter", self._ask)
                 button("Work it out", self._ask, main=True)
                 self._progress = Progress(study.work, "risk")
-            self._message = ui.label().props("role=status")
+            self._fault = Message("fault")
+            self._staleness = Message("notice")
             with box("risk-answer").props("tabindex=0 aria-label=Risk") as self._answer:
                 sentences([_INTRODUCTION])
 
@@ -91,9 +92,8 @@ class RiskTab:
         self._progress.draw()
         self._spread.set_visibility(not step.is_ensemble)
         is_stale = study.step is not None and study.step.identity != step.identity
-        self._message.text = study.fault or (_OUT_OF_DATE if is_stale else "")
-        self._message.classes(replace=f"sentence {'fault' if study.fault else 'notice'}")
-        self._message.set_visibility(bool(self._message.text))
+        self._fault.show(study.fault)
+        self._staleness.show(_OUT_OF_DATE if is_stale else "")
         if study.answer is None or study.answer is self._drawn:
             return
         self._drawn = study.answer

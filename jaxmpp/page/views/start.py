@@ -11,7 +11,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.io.snapshot import Snapshot
 from jaxmpp.page.guard import MAX_UPLOAD_BYTES, MAX_UPLOAD_MB
 from jaxmpp.page.starting import TABLE_SUFFIXES, Example, examples, from_table
-from jaxmpp.page.views.parts import box, heading, sentences
+from jaxmpp.page.views.parts import Message, box, heading, sentences
 
 _WHAT_IS_TAKEN = f"a CSV, Excel or Parquet file of at most {MAX_UPLOAD_MB} MB"
 
@@ -41,8 +41,7 @@ class StartScreen:
                     on_upload=self._uploaded,
                     on_rejected=lambda: self._refuse(f"That file was not taken. Give {_WHAT_IS_TAKEN}."),
                 ).props(f"flat bordered accept={','.join(TABLE_SUFFIXES)}")
-            self._fault = ui.label().classes("sentence fault").props("role=alert")
-            self._fault.set_visibility(False)
+            self._fault = Message("fault")
 
     def _add_example(self, example: Example) -> None:
         with box("example", "button").on("click", lambda: self._open_new(Snapshot(example.path))):
@@ -50,8 +49,7 @@ class StartScreen:
             ui.label(example.summary).classes("note")
 
     def _refuse(self, reason: str) -> None:
-        self._fault.text = reason
-        self._fault.set_visibility(True)
+        self._fault.show(reason)
         self._upload.reset()
 
     async def _uploaded(self, event: UploadEventArguments) -> None:

@@ -9,7 +9,7 @@ from jaxmpp.errors import InputError
 from jaxmpp.grammar import listing
 from jaxmpp.io.saving_edits import ChangedOnDisk
 from jaxmpp.page.session import Session
-from jaxmpp.page.views.parts import attempt, box, button, heading, sentences
+from jaxmpp.page.views.parts import Message, attempt, box, button, heading, sentences
 
 
 class _NameDialog:
@@ -23,22 +23,21 @@ class _NameDialog:
             heading(title)
             sentences([explanation])
             self._name = ui.input(field).props("outlined dense autofocus").on("keydown.enter", self._confirm)
-            self._fault = ui.label().classes("sentence fault").props("role=alert")
+            self._fault = Message("fault")
             with box("buttons"):
                 button("Cancel", self._dialog.close)
                 button(verb, self._confirm, main=True)
 
     def open(self) -> None:
         self._name.value = ""
-        self._fault.set_visibility(False)
+        self._fault.show("")
         self._dialog.open()
 
     async def _confirm(self) -> None:
         try:
             await self._use((self._name.value or "").strip())
         except InputError as error:
-            self._fault.text = str(error)
-            self._fault.set_visibility(True)
+            self._fault.show(str(error))
         else:
             self._dialog.close()
 
@@ -89,9 +88,10 @@ class Toolbar:
                 downloads()
             self._save = button("Save", self.save, "save", main=True)
 
-    async def _show(self) -> None:
-        if self._shown.value != self._session.step.draft.shown:
-            await attempt(self._session.show(self._shown.value))
+    def _show(self) -> Awaitable[None] | None:
+        """Shows the chosen variant. This is also called when `draw` sets the choice, so it looks at once."""
+        name = self._shown.value
+        return None if name == self._session.step.draft.shown else attempt(self._session.show(name))
 
     async def _save_in(self, name: str) -> None:
         if not name.isprintable() or name.strip(".") == "" or Path(name).name != name:
@@ -119,8 +119,8 @@ class Toolbar:
         session = self._session
         draft = session.step.draft
         self._title.text = session.step.problem.name or draft.snapshot.path.name
-        is_as_drawn = (self._shown.options, self._shown.value) == (draft.names, draft.shown)
-        if not (is_as_drawn or (session.is_answering and self._shown.options)):
+        is_being_chosen = session.is_answering and self._shown.options
+        if not is_being_chosen and (self._shown.options, self._shown.value) != (draft.names, draft.shown):
             self._shown.set_options(draft.names, value=draft.shown)
         self._shown.set_visibility(len(draft.names) > 1)
         self._undo.enabled = session.history.can_move(-1)

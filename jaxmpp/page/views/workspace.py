@@ -54,7 +54,7 @@ class Workspace:
         ui.on("redo", lambda: session.move(1))
         ui.on("save", self._toolbar.save)
         ui.on("escape", lambda: session.refuse(None))
-        self._chosen.on_value_change(self.draw)
+        self._chosen.on_value_change(lambda: session.refuse(None))  # which draws everything
         session.listeners.append(self.draw)
         ui.context.client.on_delete(lambda: session.listeners.remove(self.draw))
         self.draw()
