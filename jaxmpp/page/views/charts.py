@@ -67,7 +67,8 @@ def _options(panel: Panel, periods: Sequence[str]) -> _Json:
         "legend": {
             "type": "scroll",
             "bottom": 0,
-            "padding": 4,
+            "padding": [4, 0],
+            "itemGap": 7,
             "pageIconSize": 10,
             "itemWidth": 12,
             "itemHeight": 9,
