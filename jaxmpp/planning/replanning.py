@@ -10,7 +10,6 @@ from functools import partial
 from threading import Event
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Int
 
@@ -18,6 +17,7 @@ from jaxmpp.model import Problem
 from jaxmpp.model.plan import fixed_decisions
 from jaxmpp.model.problem import leaves_of
 from jaxmpp.model.program import Decisions, Program, build_program
+from jaxmpp.planning.compiled_engines import CompiledEngines
 from jaxmpp.planning.handover import handover_gap
 from jaxmpp.planning.highs_alone import HighsAlone
 from jaxmpp.planning.keeping_close import Restriction, earlier_decisions, kept_close
@@ -25,7 +25,6 @@ from jaxmpp.planning.methods import Solver
 from jaxmpp.planning.solving import notice_broken_rules, solve_all
 from jaxmpp.planning.tuning import REPLANNING
 from jaxmpp.results.solution import Solution, statuses
-from jaxmpp.solvers.engine.engine import Engine
 from jaxmpp.solvers.highs.fallback import goes_first
 from jaxmpp.solvers.options import Options
 
@@ -36,14 +35,6 @@ class Replan(NamedTuple):
     solution: Solution  # kept close to the earlier plan
     cheapest: Solution  # the best that was found, however far it is from that plan
     is_final: bool = True  # otherwise `Replanner.thoroughly` may prove more, or find a cheaper plan
-
-
-def _shape_of(engine: Engine) -> tuple:
-    """Returns what two engines must have in common to run the same compiled code."""
-    search_job = engine.search._host_job if engine.search else None
-    leaves, structure = jax.tree.flatten((engine.job, search_job))
-    shapes = tuple((np.shape(leaf), np.asarray(leaf).dtype.kind) for leaf in leaves)
-    return structure, shapes, engine.runner.dtype, engine.runner.tile
 
 
 def _decisions_to_keep(problem: Problem, earlier: Solution | None) -> Decisions:
@@ -78,7 +69,7 @@ class Replanner:
     """
 
     def __init__(self) -> None:
-        self._compiled_shapes: set[tuple] = set()
+        self._compiled = CompiledEngines()
 
     def afresh(self, problem: Problem, earlier: Solution | None, cancelled: Event) -> Replan:
         """Solves a problem as `solve` does, and so may compile."""
@@ -87,7 +78,7 @@ class Replanner:
         cheapest = solve_all(solver)
         engine_ran = cheapest.steps is not None and cheapest.steps[0] > 0
         if engine_ran and cheapest.has_plan[0] and not cancelled.is_set():
-            self._compiled_shapes.add(_shape_of(solver.engine))
+            self._compiled.remember(solver.engine)
         return Replan(self._kept_close(cheapest, earlier, options), cheapest)
 
     def quickly(self, problem: Problem, earlier: Solution | None, cancelled: Event) -> Replan:
@@ -134,11 +125,13 @@ class Replanner:
         self, problem: Problem, options: Options, restrict: Restriction | None = None
     ) -> Solution | None:
         """Solves a problem by the engine, or returns None if that would have to compile."""
-        if not self._compiled_shapes:
+        if self._compiled.is_empty:
             return None
         solver = Solver(problem, replace(options, method="jax"), restrict, explains=False)
-        if _shape_of(solver.engine) not in self._compiled_shapes:
+        engine = self._compiled.ready_for(solver.engine, solver.program)
+        if engine is None:
             return None
+        solver.engine = engine
         return solver.solve(problem)
 
     def _changed_locally(self, cheapest: Solution, earlier: Solution, options: Options) -> Solution | None:

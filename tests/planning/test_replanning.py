@@ -14,6 +14,8 @@ from jaxmpp.model.plan import decisions_of
 from jaxmpp.planning import methods
 from jaxmpp.planning.replanning import Replanner
 from jaxmpp.solvers import compiling
+from jaxmpp.solvers.engine import engine
+from jaxmpp.solvers.engine.polish.search import Polisher
 
 HOSPITAL = Path(__file__).parents[2] / "examples/hospital.toml"
 
@@ -97,8 +99,30 @@ def test_a_large_problem_goes_to_the_engine_unless_that_would_compile(monkeypatc
         alike = replanner.quickly(problem.with_demand(demand), earlier, Event())
         reshaped = replanner.quickly(problem.replace(max_dismiss_share=0.5), earlier, Event())
         impossible = replanner.quickly(problem.with_demand(10 * demand), earlier, Event())
+        contradictory = replanner.quickly(problem.replace(fixed_dismiss=50), earlier, Event())
     assert alike.cheapest.solved_by[0] == "jax"
     assert alike.solution.cost[0] <= alike.cheapest.cost[0] * 1.001
     assert np.array_equal(decisions_of(alike.solution.plan)[0, :10], decisions_of(earlier.plan)[0, :10])
     assert (reshaped.cheapest.solved_by[0], reshaped.solution.has_plan[0]) == ("highs", True)
-    assert impossible.solution.status[0] == "infeasible"
+    assert impossible.solution.status[0] == contradictory.solution.status[0] == "infeasible"
+
+
+def test_an_edit_is_polished_only_once_that_code_has_run(monkeypatch):
+    monkeypatch.setattr(methods, "goes_first", lambda *arguments: False)
+    polished = []
+    polish = Polisher.run
+    monkeypatch.setattr(Polisher, "run", lambda *arguments: polished.append(polish(*arguments)))
+    problem = jaxmpp.load(HOSPITAL.with_name("paper.toml"), changes={"budget": 40})
+    dearer = problem.replace(wage=1.1 * problem.wage)
+    replanner = Replanner()
+    monkeypatch.setattr(engine, "is_wide", lambda *arguments: np.array([False]))
+    earlier = replanner.afresh(problem, None, Event()).solution
+
+    monkeypatch.setattr(engine, "is_wide", lambda *arguments: np.array([True]))
+    with compiling_nothing():
+        assert replanner.quickly(dearer, earlier, Event()).cheapest.solved_by[0] == "jax"
+    assert not polished
+    replanner.afresh(problem, None, Event())
+    with compiling_nothing():
+        replanner.quickly(dearer, None, Event())
+    assert len(polished) == 2
