@@ -184,6 +184,8 @@ class Engine:
         reduction = reduce_program(problem.layout, program, main_reduction, may_fold)
         form = engine_form(enveloping, program, options.relax, reduction)
         if main is None:
+            may_go_short = problem.shortage_cost is not None and np.isfinite(problem.shortage_cost).all()
+            form = replace(form, demand_is_optional=bool(may_go_short) and not form.relaxation_only)
             form, dtype = sizing.with_precision(enveloping, form, options.gap)
         else:
             form = shortfall_form(main.outline, form)

@@ -80,6 +80,8 @@ class Form(eqx.Module):
     dear_shortage: bool = eqx.field(static=True)
     # The local search makes the plans, so the pump is left out.
     relaxation_only: bool = eqx.field(static=True, default=False)
+    # It is known that all demand may go short in every scenario, so rounding need not hire for any.
+    demand_is_optional: bool = eqx.field(static=True, default=False)
     # The steps run in float32, although the rest of a round is in float64.
     float32_steps: bool = eqx.field(static=True, default=False)
     # Adds `curvature / 2 * |x|^2` to the cost, so that the optimum moves continuously with the inputs.
@@ -318,6 +320,7 @@ def shortfall_form(main: Form, lenient: Form) -> Form:
         whole_demand=main.whole_demand,
         stepped=main.stepped,
         dear_shortage=main.dear_shortage,
+        demand_is_optional=main.demand_is_optional,
         float32_steps=main.float32_steps,
         relaxation_only=main.relaxation_only,
     )

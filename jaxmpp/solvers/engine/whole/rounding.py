@@ -217,27 +217,27 @@ def round_plan(
     least_moves = jnp.broadcast_to(form.workforce.least_moves[:move_count], (move_count, x.shape[1]))
     periods = _hiring_periods(given, given.vector(least_moves, starts), committed)
 
-    # Draft a plan. With attrition, only the dynamics can say which headcounts whole hires lead to.
-    if form.whole_headcount:
-        headcount = nearest[heads.span]
-    else:
-        headcount, _ = _follow_dynamics(form, periods)
-    draft = _completed(given, (least_moves, starts, headcount), x[columns.assign.span], keeps_budget=False)
-
-    # Repair it: hire for the demand that it leaves short, as early as the limits on hiring require.
-    extra_heads, extra_assign = _reinforcements(given, draft)
-    needed = table(heads, jnp.where(extra_heads > 0, headcount + extra_heads, 0))[1:]
-    periods = _hiring_in_good_time(form, periods._replace(least=larger(needed, periods.least)), headcount)
-    headcount, net_hires = _follow_dynamics(form, periods)
+    # Hire for the demand that a draft leaves short, as early as the limits on hiring require.
+    drafted_heads, assign = nearest[heads.span], x[columns.assign.span]
+    if not form.demand_is_optional:
+        # With attrition, only the dynamics can say which headcounts whole hires lead to.
+        if not form.whole_headcount:
+            drafted_heads, _ = _follow_dynamics(form, periods)
+        draft = _completed(given, (least_moves, starts, drafted_heads), assign, keeps_budget=False)
+        extra_heads, extra_assign = _reinforcements(given, draft)
+        needed = table(heads, jnp.where(extra_heads > 0, drafted_heads + extra_heads, 0))[1:]
+        periods = periods._replace(least=larger(needed, periods.least))
+        assign = draft[columns.assign.span] + extra_assign
+    headcount, net_hires = _follow_dynamics(form, _hiring_in_good_time(form, periods, drafted_heads))
     hires = larger(net_hires, 0)[: columns.hire.size]
     dismissals = larger(-net_hires, 0)[: columns.dismiss.size]
     moves = least_moves + jnp.concatenate([hires, dismissals])
-    assign = draft[columns.assign.span] + extra_assign
     plan = _completed(given, (moves, starts, headcount), assign, keeps_budget=form.rows.budget.size > 0)
 
     if not form.whole_headcount:
-        target_assign = (nearest if form.whole_assignment else draft)[columns.assign.span]
-        target = given.vector(least_moves, starts, draft[heads.span], target_assign)
+        unrepaired = plan if form.demand_is_optional else draft
+        target_assign = (nearest if form.whole_assignment else unrepaired)[columns.assign.span]
+        target = given.vector(least_moves, starts, unrepaired[heads.span], target_assign)
     elif form.classes is not None:
         target = nearest.at[columns.train.span].set(starts)
     else:
