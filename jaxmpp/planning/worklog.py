@@ -24,7 +24,8 @@ def _history_of(entries: list[_Entry], result: _Entry) -> History:
     steps, cost, bound = np.array([*entries, result]).T
     return History(
         steps=steps.astype(int),
-        cost=np.fmin.accumulate(cost),
+        # Of two plans that are equal but for rounding error, the result may be the dearer.
+        cost=np.maximum(np.fmin.accumulate(cost), result.cost),
         bound=np.minimum(np.fmax.accumulate(bound), result.bound),
     )
 

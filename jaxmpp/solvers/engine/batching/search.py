@@ -33,7 +33,6 @@ from jaxmpp.solvers.engine.whole.feasibility_pump import (
     Pump,
     PumpSettings,
     RoundedPlan,
-    ease_of_rounding,
     idle_pump,
     is_progress,
     next_margin,
@@ -132,13 +131,11 @@ def _step_sizes(form: Form, state: LaneState) -> tuple[Form, Anchoring]:
     return weighted_by_activity(form, state.point, is_first_round), anchoring_for(form, travels_far)
 
 
-def _iterated(
-    form: Form, state: LaneState, anchoring: Anchoring, ease: ByLane | float
-) -> tuple[LaneState, ByLane]:
+def _iterated(form: Form, state: LaneState, anchoring: Anchoring) -> tuple[LaneState, ByLane]:
     """Runs the round's steps. Returns the state at the new point, and that point's cost."""
     counters = state.counters
     is_pulled = counters.pull_rounds > 0
-    pull_factor = PUMP.repairable_penalty_factor + ease * PUMP.penalty_ease_slope if form.repairable else 1.0
+    pull_factor = PUMP.repairable_penalty_factor if form.repairable else 1.0
     penalty = jnp.where(is_pulled, pull_factor * pulling_penalty(counters.penalty), counters.penalty)
     point = pulled_round(form, state.pump, state.point, state.rhs, penalty, anchoring=anchoring)
 
@@ -182,27 +179,16 @@ def _looks_impossible(effort: Effort, counters: Counters, point_cost: ByLane) ->
     return (counters.rounds >= effort.doubt_rounds) & (counters.bound > (1 + margin) * point_cost)
 
 
-def _gap_share_for_pull(form: Form, counters: Counters, ease: ByLane | float) -> ByLane:
-    """Returns how near the relaxation must have come for the next pull, as a multiple of the allowed gap."""
-    first = PUMP.first_pull_share - PUMP.first_pull_ease_slope * ease if form.repairable else 1
-    later = 1 / jnp.minimum(1 + counters.finished_pulls, PUMP.finest_gap_parts)
-    return jnp.where(counters.finished_pulls > 0, later, first)
-
-
 def _change_phase(
-    form: Form,
-    settings: PumpSettings,
-    effort: Effort,
-    state: LaneState,
-    rounded: RoundedPlan,
-    ease: ByLane | float,
+    form: Form, settings: PumpSettings, effort: Effort, state: LaneState, rounded: RoundedPlan
 ) -> LaneState:
     """Starts a pull where the relaxation has converged, and ends one that has nothing more to give."""
     counters = state.counters
     is_pulled = counters.pull_rounds > 0
     allowed_gap = effort.gap * jnp.maximum(counters.ceiling, 1) + effort.slack / 2  # in wages
 
-    converged = counters.ceiling - counters.bound <= allowed_gap * _gap_share_for_pull(form, counters, ease)
+    gap_parts = jnp.minimum(1 + counters.finished_pulls, PUMP.finest_gap_parts)
+    converged = counters.ceiling - counters.bound <= allowed_gap / gap_parts
     starts = stored(~is_pulled & (converged | (counters.relax_rounds >= effort.relax_rounds)))
     pull_rounds = jnp.where(starts | is_pulled, counters.pull_rounds + 1, 0)
     pump, at_rest = next_pump(
@@ -258,8 +244,7 @@ def next_round(
 ) -> tuple[LaneState, LaneMask]:
     """Runs one round. Returns the new state, and which lanes are finished."""
     form, anchoring = _step_sizes(form.for_lanes(state.rhs), state)
-    ease = ease_of_rounding(form, state.rhs)
-    state, point_cost = _iterated(form, state, anchoring, ease)
+    state, point_cost = _iterated(form, state, anchoring)
     if form.relaxation_only:
         return _end_round_without_plan(form, effort, state, point_cost)
 
@@ -286,7 +271,7 @@ def next_round(
         state = state._replace(pump=state.pump._replace(margin=margin))
         return state, settled | (counters.rounds >= effort.relax_rounds)
 
-    state = _change_phase(form, settings, effort, state, rounded, ease)
+    state = _change_phase(form, settings, effort, state, rounded)
     gap = 1 - counters.bound / counters.cost  # it is one without a plan
     settled |= (gap > effort.polished_gap) & (state.counters.finished_pulls > 0)
     return state, settled | (state.counters.failed_pulls > _allowed_failures(form, effort, counters))

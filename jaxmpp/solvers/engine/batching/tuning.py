@@ -50,11 +50,12 @@ class EffortTuning:
     # Untested: the doubt rounds.
     pump_doubt_rounds: float = 12.0
     # The most rounds in a pull where repair makes every rounded plan valid, so a short one will do.
-    # Untested: the value.
+    # Twice as many took up to 13% more steps, and gave no cheaper plans.
     repairable_pull_rounds: float = 6.0
-    # The pulls in a row that may then fail to improve the plan. Untested: the value.
+    # The pulls in a row that may then fail to improve the plan. One saved up to 11% of steps, for 0.002%.
     repairable_patience: float = 2.0
-    # The most rounds in a pull where the pull itself must lead to a valid plan. Untested: the value.
+    # The most rounds in a pull where the pull itself must lead to a valid plan. Half as many made
+    # plans up to 0.02% dearer.
     hard_pull_rounds: float = 25.0
     # The pulls in a row that may then fail to improve the plan. Untested: the value.
     hard_patience: float = 3.0

@@ -17,7 +17,6 @@ from jaxmpp.solvers.engine.form.lanes import clip, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.appraisal import appraise
 from jaxmpp.solvers.engine.relaxation.pdhg import Anchoring, Point, Pool, Pull, iterate, unpooled
-from jaxmpp.solvers.engine.relaxation.step_sizes import team_size
 from jaxmpp.solvers.engine.whole.rounding import Committed, round_plan
 from jaxmpp.solvers.engine.whole.tuning import PUMP
 from jaxmpp.solvers.engine.whole.variance import excess_variance
@@ -103,13 +102,6 @@ def idle_pump(form: Form, rhs: Float[Numeric, "row lane"]) -> Pump:
     return Pump(target=zeros, weight=zeros, nudge=zeros, margin=margin)
 
 
-def ease_of_rounding(form: Form, rhs: Float[Array, "row lane"]) -> Float[Array, " lane"] | float:
-    """Says how little a scenario loses in rounding, from 0 to 1. It is 1 for large, repairable teams."""
-    if not form.repairable:
-        return 0.0
-    return clip((team_size(form, rhs) - PUMP.hard_team) / (PUMP.easy_team - PUMP.hard_team), 0, 1)
-
-
 def pulling_penalty(penalty: Values) -> Values:
     """Returns the iteration's penalty during a pull, given the relaxation's own."""
     return PUMP.penalty_factor * penalty**0.5
@@ -150,10 +142,9 @@ def round_and_appraise(
     committed: Committed = None,
 ) -> RoundedPlan:
     """Rounds x at this round's random thresholds, which scatter more widely after pulls that failed."""
-    spread = PUMP.repairable_spread if form.repairable else PUMP.spread
     scatter = PUMP.scatter_per_failure * jnp.minimum(failed_pulls, PUMP.most_scattering_failures)
     by_variable = scatter * settings.by_variable.draw(round_number)
-    by_entity = spread * settings.by_entity.draw(round_number)
+    by_entity = PUMP.spread * settings.by_entity.draw(round_number)
     threshold = clip(0.5 + by_entity + by_variable + pump.nudge, PUMP.threshold_edge, 1 - PUMP.threshold_edge)
     target, plan = round_plan(form, x, rhs, threshold, committed)
     cost, violation = appraise(form, plan, rhs)

@@ -11,85 +11,79 @@ from dataclasses import dataclass
 class PumpTuning:
     """How hard the pump pulls, and when a pull starts and ends.
 
-    Retuning its strength and timing, together with the rounds and tiles, gained about 15% on one workforce.
+    Each figure comes from changing one number, on ten workforces of 10 to 600 people. *Fragile* stands for
+    two more, of 25 people with stock or backlog, that were not polished. Their pulls often end without a
+    valid plan, so their mean cost shows what a number does for finding one.
     """
 
     # --- The weights, in wages for each person that a variable is off its target ---
 
-    # The mean weight in the first round of a pull. Untested: the value.
+    # The mean weight in the first round of a pull. A third of it took up to 26% more steps, and 0.05 made
+    # fragile plans 2% to 4% dearer.
     first_weight: float = 0.03
-    # A start moves two types, so it is pulled this much harder and settles first. Untested: the value.
+    # A start moves two types, so it is pulled this much harder and settles first. It saved up to 11% of the
+    # steps.
     course_strength: float = 3.0
-    # A weight grows by this factor in each round that its variable stays off. Untested: the value.
+    # A weight grows by this factor in each round that its variable stays off. At 2.2, large teams took up to
+    # 14% fewer steps, but fragile plans were 26% to 43% dearer.
     growth: float = 1.5
-    # Where every rounding is valid, a pull can be stronger and grow faster. Untested: the values.
+    # Where every rounding is valid, a pull can be stronger and grow faster. Each saved up to 5% of steps.
     repairable_strength: float = 4.0
     repairable_growth: float = 2.2
-    # The paper's delta: less excess variance than this counts as whole. As in the paper it is tightened
-    # toward zero: after `delta_rounds` it halves in each round. Untested: the values.
+    # The paper's delta: less excess variance than this counts as whole. At 0.2, the steps ranged from 20%
+    # fewer to 42% more.
     delta: float = 0.05
+    # As in the paper it is tightened toward zero: after `delta_rounds` it halves in each round. That saved up
+    # to 17% of steps. Untested: the two values.
     delta_rounds: int = 10
     most_delta_halvings: int = 12
 
     # --- The penalty during a pull ---
 
     # A pull moves single people in a team of any size, so its penalty lies nearer to one: it is this factor
-    # times the square root of the relaxation's. Untested: the value.
+    # times the square root of the relaxation's. Values from 1 to 2.2 did alike.
     penalty_factor: float = 1.5
-    # For repairable problems it is multiplied again, by this factor plus the slope times the ease of
-    # rounding. Untested: the values.
+    # For repairable problems it is multiplied again by this, which saved up to 4% of steps.
     repairable_penalty_factor: int = 2
-    penalty_ease_slope: float = 0.25
 
     # --- Rounding thresholds, which are drawn anew in each round ---
 
-    # The width of their range around one half. Untested: the values.
+    # The width of their range around one half. Without it, fragile plans were 8% to 21% dearer.
     spread: float = 0.3
-    repairable_spread: float = 0.1
     # Each pull that fails adds this much width, variable by variable, so that the next one goes elsewhere.
-    # Untested: the values.
+    # Without it, fragile plans were up to 42% dearer. Untested: the most failures that count.
     scatter_per_failure: float = 0.15
     most_scattering_failures: int = 4
     # The threshold of a variable that will not come to its target moves this far in each round, until it
-    # rounds the other way. Untested: the value.
+    # rounds the other way. Without it, fragile plans were 29% to 64% dearer.
     nudge: float = 0.1
-    # Thresholds stay this far inside 0 and 1, so that a whole number rounds to itself. Untested: the value.
+    # Thresholds stay this far inside 0 and 1, so that a whole number rounds to itself.
     threshold_edge: float = 1e-5
 
     # --- Margins, on the limits that rounded plans keep breaking ---
 
-    # In each round, a margin keeps one share of itself and gains the other of the violation.
-    # Untested: the values.
+    # In each round, a margin keeps one share of itself and gains the other of the violation. Without margins,
+    # fragile plans were 29% to 166% dearer. For large teams, keeping a half did as well.
     margin_kept: float = 0.85
     margin_gain: float = 0.5
     # A relaxed plan gets margins after this many times `Effort.doubt_rounds`. Untested: the value.
     relaxed_margin_delay: int = 3
 
-    # --- When a pull starts. The shares are of the gap that the caller allows ---
+    # --- When a pull starts and ends, and when the pump gives up. The shares are of the allowed gap ---
 
-    # The ease of rounding a repairable problem rises from 0 to 1 between teams of these sizes. Large teams
-    # lose little in rounding, so nearly all their work is the relaxation's. Untested: the values.
-    hard_team: int = 18
-    easy_team: int = 33
-    # A first pull often proves the plan, since its multipliers go on raising the bound. So in a repairable
-    # problem it starts when the relaxation is within `first_pull_share - first_pull_ease_slope * ease` gaps,
-    # and large teams converge further than small ones. Untested: the values.
-    first_pull_share: float = 2.4
-    first_pull_ease_slope: float = 1.2
-    # Pull number k waits for 1/k of the gap, down to one part in this many. Untested: the value.
+    # Pull number k waits until the relaxation is within 1/k of the gap, down to one part in this many. That
+    # raised bounds by up to 0.012%, at no cost in steps.
     finest_gap_parts: int = 4
-
-    # --- When a pull ends, and when the pump gives up ---
-
     # A pull ends if the best plan is within this share of the gap of the relaxation's estimated optimum,
-    # since then only the bound lags. Untested: the value.
+    # since then only the bound lags. It saved up to 12% of steps.
     bound_lag_share: float = 0.25
-    # A plan is progress if it saves one part in this many of the gap. Untested: the value.
+    # A plan is progress if it saves one part in this many of the gap. Counting any saving took up to 6% more
+    # steps, and gave no cheaper plans.
     progress_gap_parts: int = 10
     # Without any plan, this many times `Effort.patience` pulls may fail. Untested: the value.
     unplanned_patience: int = 4
     # With rounding cuts, a plan within this many gaps of its bound has little left to gain, so no pull may
-    # fail. Untested: the value.
+    # fail. It saved 7% to 43% of steps, for 0.001% of the cost.
     near_gaps: int = 5
 
 
