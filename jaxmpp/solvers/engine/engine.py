@@ -6,9 +6,10 @@ The compiled code is not trusted: plans are replayed and bounds worked out again
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -20,8 +21,8 @@ from jaxmpp.model.arrays import Numeric, Values
 from jaxmpp.model.dynamics import UNDECIDED
 from jaxmpp.model.keys import MAX_NUMBER
 from jaxmpp.model.problem import varied
-from jaxmpp.model.program import Program
-from jaxmpp.model.variation import envelope
+from jaxmpp.model.program import Program, build_program
+from jaxmpp.model.variation import envelope, one_scenario
 from jaxmpp.model.verify import verify, with_least_shortage
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.effort import effort_for, inner_gap
@@ -200,7 +201,7 @@ class Engine:
             form = self._own_numbers.form
             search_job = self._own_numbers.job
 
-        self._polishes = main is None and not hedged and form.hard_to_round and can_polish(problem)
+        self._polishes = main is None and not hedged and form.hard_to_round and can_polish(enveloping)
         if self._polishes:
             effort = {
                 "polished_gap": POLISH.left_gaps * options.gap,
@@ -307,6 +308,17 @@ class Engine:
     def _polisher(self) -> Polisher:
         return Polisher(self.problem, self.readout.program, self.readout.reduction, self.options)
 
+    def _polishers(self, scenarios: Problem, rows: np.ndarray) -> Iterator[tuple[Polisher, np.ndarray]]:
+        """Yields a polisher for these rows, or one for each if they have numbers of their own."""
+        if not varied(scenarios):
+            yield self._polisher, rows
+            return
+        for row in rows:
+            scenario = one_scenario(scenarios, row)
+            if self.options.seconds_left and can_polish(scenario):
+                program = build_program(scenario).within(self.readout.program.pins)
+                yield Polisher(scenario, program, self.readout.reduction, self.options), row[None]
+
     def _polished(
         self, batch: PreparedBatch, results: Results, answer: Answer, watch: Watch | None
     ) -> Answer:
@@ -318,18 +330,18 @@ class Engine:
             return answer
         assert results.relaxed is not None
         pumped = Pumped(
-            demand=batch.problem.demand[wide],
-            plan=answer.plan[wide],
-            cost=answer.cost[wide],
-            bound=answer.bound[wide],
-            relaxed=batch.readout.plan(results.relaxed[wide], fractional=True),
-            prices=answer.prices.demand[wide],
+            demand=batch.problem.demand,
+            plan=answer.plan,
+            cost=answer.cost,
+            bound=answer.bound,
+            relaxed=batch.readout.plan(results.relaxed, fractional=True),
+            prices=answer.prices.demand,
         )
 
-        def offer(positions: np.ndarray, plan: Plan, moves: int) -> np.ndarray:
-            """Verifies some polished plans, and keeps those that are the cheapest so far."""
+        def offer(polished: np.ndarray, positions: np.ndarray, plan: Plan, moves: int) -> np.ndarray:
+            """Verifies plans for some of the `polished` rows, and keeps those that are the cheapest yet."""
             nonlocal answer
-            rows = wide[positions]
+            rows = polished[positions]
             plan, cost = checked(batch.problem.subset(rows), plan, relaxed=False)
             is_cheaper = cost < np.nan_to_num(answer.cost[rows], nan=np.inf)
             answer = answer._replace(plan=with_rows(answer.plan, rows[is_cheaper], plan[is_cheaper]))
@@ -339,7 +351,8 @@ class Engine:
                 watch(rows, answer.steps[rows], answer.cost[rows], answer.bound[rows])
             return cost
 
-        self._polisher.run(pumped, offer)
+        for polisher, rows in self._polishers(batch.problem, wide):
+            polisher.run(jax.tree.map(itemgetter(rows), pumped), partial(offer, rows))
         return answer
 
     def _searched(

@@ -9,6 +9,7 @@ from random_problems import highs_optimum
 import jaxmpp
 from jaxmpp.model import simulate
 from jaxmpp.model.program import build_program
+from jaxmpp.model.variation import one_scenario
 from jaxmpp.solvers.engine.engine import checked
 from jaxmpp.solvers.engine.form.reduction import reduce_program
 from jaxmpp.solvers.engine.local_search.job import build_job
@@ -127,3 +128,11 @@ def test_nothing_is_compiled_for_polishing_where_the_pump_proves_the_gap(monkeyp
     monkeypatch.delattr(search.Polisher, "run")
     problem = office({"shortage_cost": 50} | STOCK | BACKLOG, {"attrition": 0.03}, scenarios=8)
     assert (jaxmpp.solve(problem, method="jax", gap=0.1).status == "optimal").all()
+
+
+def test_each_scenario_is_polished_under_its_own_numbers():
+    problem = office({"shortage_cost": 50} | STOCK | BACKLOG, {"attrition": 0.03}, scenarios=3)
+    problem = problem.replace(attrition=problem.attrition * np.array([0.5, 1, 2])[:, None, None])
+    scenarios = [one_scenario(problem, row) for row in range(3)]
+    optimum = [highs_optimum(scenario, scenario.demand[0]) for scenario in scenarios]
+    np.testing.assert_allclose(jaxmpp.solve(problem, method="jax").cost, optimum, rtol=3 * GAP)

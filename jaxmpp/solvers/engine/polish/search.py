@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmpp.model import Plan, Problem, simulate
 from jaxmpp.model.derived import has_whole_headcount
 from jaxmpp.model.plan import decisions_of
-from jaxmpp.model.problem import carries_work, varied
+from jaxmpp.model.problem import carries_work
 from jaxmpp.model.program import Program
 from jaxmpp.solvers import compiling
 from jaxmpp.solvers.engine.batching import sizing
@@ -35,10 +35,10 @@ Offer = Callable[[Int[np.ndarray, " row"], Plan, int], ByScenario]
 
 
 def can_polish(problem: Problem) -> bool:
-    """Says whether the pump's plans for this problem can be polished."""
+    """Says whether the pump's plans for this problem can be polished. Only its demand may vary."""
     controls = 2 * len(problem.workers) + len(problem.courses)
     work = controls * (problem.periods - 1) * problem.periods * len(problem.tasks)
-    if varied(problem) or not 0 < work <= POLISH.most_work or not scope.moves_can_be_costed(problem):
+    if not 0 < work <= POLISH.most_work or not scope.moves_can_be_costed(problem):
         return False
     if problem.layout.whole_assignment:
         return has_whole_headcount(problem)
@@ -73,8 +73,8 @@ class Polisher:
         self._has_few_choices = choices < POLISH.few_choices
         self._hottest = POLISH.heat / sqrt(choices)
         moves = POLISH.moves_factor * sqrt(choices)
-        if self._has_few_choices and pairs is not None:
-            moves *= POLISH.few_choices_transfer_factor
+        if self._has_few_choices:
+            moves *= POLISH.few_choices_moves_factor
         self._moves_in_block = MOVES.moves_in_block(search.decisions)
         self._blocks = ceil(moves / self._moves_in_block)
 

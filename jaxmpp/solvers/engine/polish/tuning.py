@@ -34,7 +34,7 @@ class PolishTuning:
     moves_factor: float = 45.0
     # The first round's temperature, in wages, is this over the root of the choices. Values from 3 to 6 did
     # alike. A fixed temperature of 0.3 left tiny problems 0.3% too dear.
-    heat: float = 3.5
+    heat: float = 5.0
     # The last round is this many times colder. Values from 5 to 15 did alike.
     cooling: float = 10.0
     # The penalty for each person by whom a rule is broken, in wages, rises between these two and is the third
@@ -47,9 +47,9 @@ class PolishTuning:
     long_patience: int = 4
     few_choices: int = 100
     very_wide_gaps: float = 5.0
-    # With few choices, transfers need this many times the moves to catch up with the staffing. It raised the
-    # seeds that found one optimum from 9 to 12 in 12.
-    few_choices_transfer_factor: float = 4.0
+    # With few choices, a round has this many times the moves. Three times took the worst of 96 tiny scenarios
+    # from 1.0% too dear to 0.2%, in a third more time.
+    few_choices_moves_factor: float = 4.0
 
     # --- Seesaws ---
 
