@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from threading import Lock
 
 import jax
 import jaxlib
@@ -29,6 +30,8 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _NAME_DIGITS = 32  # of the hash in a file's name
 _OWNER_ONLY = 0o700  # entries are code that gets run, so nobody else may write them
 _JAX_SETTINGS = ("jax_enable_x64", "jax_disable_most_optimizations", "jax_default_matmul_precision")
+
+_switching_jax_cache = Lock()
 
 
 def _processor() -> str:
@@ -75,16 +78,18 @@ def without_jax_cache() -> Iterator[None]:
     from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
     config = jax.config.values
-    if not (config["jax_compilation_cache_dir"] and config["jax_enable_compilation_cache"]):
+    if not config["jax_compilation_cache_dir"]:
         yield
         return
-    jax.config.update("jax_enable_compilation_cache", False)
-    reset_cache()  # JAX reads the switch only once after each reset
-    try:
-        yield
-    finally:
-        jax.config.update("jax_enable_compilation_cache", True)
-        reset_cache()
+    with _switching_jax_cache:  # the switch is one for all threads, so they take turns
+        was_on = config["jax_enable_compilation_cache"]
+        jax.config.update("jax_enable_compilation_cache", False)
+        reset_cache()  # JAX reads the switch only once after each reset
+        try:
+            yield
+        finally:
+            jax.config.update("jax_enable_compilation_cache", was_on)
+            reset_cache()
 
 
 def load(entry: Path, arguments: tuple, devices: Sequence[jax.Device]) -> Compiled | None:

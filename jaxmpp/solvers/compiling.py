@@ -10,10 +10,11 @@ import logging
 import os
 import time
 from collections.abc import Callable, Hashable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any
 
 import jax
@@ -33,8 +34,10 @@ XlaOptions = dict[str, Any]  # XLA takes integers too, though JAX's annotation h
 # For code that takes little of the time: it compiles twice as fast, and runs several times slower.
 QUICKLY: XlaOptions = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
-_compiling = Lock()
-_compiled: dict[Hashable, Code] = {}
+# Tracing is Python's work, so two functions are traced no sooner together than in turn.
+_tracing = Lock()
+_claiming = Lock()
+_compiled: dict[Hashable, Future[Code]] = {}
 
 
 def cpu_options(split_passes: bool) -> XlaOptions:
@@ -107,7 +110,7 @@ class _Recipe:
     entry: Path | None  # where the code is stored, or None if the store is off
 
     def _lowered(self, arguments: tuple, joins_kernels: bool) -> Lowered:
-        with joining_kernels(joins_kernels):
+        with _tracing, joining_kernels(joins_kernels):
             # JAX remembers the trace of a function, so it is given a new one each time.
             return jax.jit(partial(self.function), donate_argnums=self.donated).lower(*arguments)
 
@@ -169,8 +172,7 @@ class _StoredCode:
     def _replace(self, arguments: tuple) -> None:
         logger.info("The code in %s failed to run, so it is compiled again.", self._entry)
         code_store.discard(self._entry)
-        with _compiling:
-            self._code = self._recipe.compile(arguments)
+        self._code = self._recipe.compile(arguments)
         self._trusted = True
 
 
@@ -205,6 +207,15 @@ def _on_each_device(function: Code, mesh: Mesh | None, dealt: tuple[bool, ...]) 
     )
 
 
+def _fulfil(promise: Future[Code], key: Hashable, make: Callable[[], Code]) -> None:
+    """Hands the code to all who wait for it. If making it fails, they get the error, and others may retry."""
+    try:
+        promise.set_result(make())
+    except BaseException as error:
+        del _compiled[key]
+        promise.set_exception(error)
+
+
 def compiled(
     function: Code,
     arguments: tuple,
@@ -214,6 +225,7 @@ def compiled(
     mesh: Mesh | None = None,
     dealt: tuple[bool, ...] = (),
     donated: tuple[int, ...] = (),
+    waits: bool = True,
 ) -> Code:
     """Returns the code for `function(*static, *arguments)`, to be called with the arguments alone.
 
@@ -227,26 +239,38 @@ def compiled(
         mesh: The devices to run on. By default the code runs on the first.
         dealt: For each argument, whether it is dealt over the mesh.
         donated: The positions of the arguments whose memory the code may reuse for its results.
+        waits: If it is false, another thread compiles, and only a call of the code waits for that.
     """
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((np.shape(leaf), getattr(leaf, "dtype", float)) for leaf in leaves)
     key = (function, static, mesh, structure, shapes, code_store.settings())
-    with _compiling:
-        if key not in _compiled:
-            devices = jax.local_devices()[:1] if mesh is None else list(mesh.devices.flat)
-            joins_kernels = options == JOINED_KERNELS and devices[0].platform == "cpu"
-            options = _options_in_force(options, devices[0])
-            hardware = [(device.id, device.device_kind, device.client.platform_version) for device in devices]
+    with _claiming:
+        is_new = key not in _compiled
+        promise = _compiled.setdefault(key, Future())
+    in_float64 = jax.config.values["jax_enable_x64"]  # JAX keeps this setting for each thread
+
+    def make() -> Code:
+        devices = jax.local_devices()[:1] if mesh is None else list(mesh.devices.flat)
+        in_force = _options_in_force(options, devices[0])
+        hardware = [(device.id, device.device_kind, device.client.platform_version) for device in devices]
+        with jax.enable_x64(in_float64):
             recipe = _Recipe(
                 function=_on_each_device(partial(function, *static), mesh, dealt),
                 purpose=_purpose(function),
                 donated=donated,
-                options=options,
-                joins_kernels=joins_kernels,
-                entry=code_store.entry_for(function.__name__, (static, structure, shapes, options, hardware)),
+                options=in_force,
+                joins_kernels=options == JOINED_KERNELS and devices[0].platform == "cpu",
+                entry=code_store.entry_for(
+                    function.__name__, (static, structure, shapes, in_force, hardware)
+                ),
             )
-            _compiled[key] = _load_or_compile(recipe, arguments, devices)
-        return _compiled[key]
+            return _load_or_compile(recipe, arguments, devices)
+
+    if is_new and waits:
+        _fulfil(promise, key, make)
+    elif is_new:
+        Thread(target=_fulfil, args=(promise, key, make), name="jaxmpp-compiler").start()
+    return promise.result() if waits else lambda *given: promise.result()(*given)
 
 
 def run(function: Code, arguments: tuple, options: XlaOptions, *static: Hashable) -> PyTree:

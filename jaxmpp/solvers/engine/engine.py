@@ -252,6 +252,8 @@ class Engine:
         needed = batch.readout.form.needed(demand.T).T
         points = None if start is None else batch.readout.point(*start)
         watch_round = None if watch is None else self._round_watcher(scenarios, watch)
+        if self.search is not None:
+            self.search.compile_meanwhile(batch.own_in_search)
         results = self.runner.run(needed, self.options, points, watch_round, batch.own_in_form)
         answer = self._answer(batch, results)
         if self._polishes:

@@ -16,7 +16,6 @@ from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.batching.tuning import SIZING
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.local_search.job import SearchJob
-from jaxmpp.solvers.engine.local_search.tuning import CYCLES
 
 
 class Tile(NamedTuple):
@@ -133,16 +132,14 @@ def device_tile(form: Form, scenarios: int, device: jax.Device) -> Tile:
 
 
 def search_lanes(job: SearchJob, scenarios: int, device: jax.Device) -> int:
-    """Returns how many of one device's scenarios the local search runs side by side."""
+    """Returns how many of one device's scenarios one call of the local search takes."""
     programs = job.sharing.max_assign[0].size  # one for each group and period
     size = job.sharing.groups.tableau_size * programs + SIZING.search_numbers_per_decision * job.decisions
-    if device.platform != "cpu":
-        fitting = _lanes_that_fit(size, _memory_of(device))
-        lanes = _power_of_two_below(fitting, 1, SIZING.most_accelerator_search_lanes)
-        return min(lanes, _power_of_four_above(scenarios))
-    if size < SIZING.small_search_size and not CYCLES.is_tiny(job.decisions):
-        return SIZING.small_search_lanes
-    return _power_of_two_below(SIZING.search_tile_numbers / size, 1, SIZING.most_search_lanes)
+    if device.platform == "cpu":
+        return _power_of_two_below(SIZING.search_tile_numbers / size, 1, SIZING.most_search_lanes)
+    fitting = _lanes_that_fit(size, _memory_of(device))
+    lanes = _power_of_two_below(fitting, 1, SIZING.most_accelerator_search_lanes)
+    return min(lanes, _power_of_four_above(scenarios))
 
 
 def derived_at_once(form: Form) -> int:

@@ -1,6 +1,6 @@
 """Runs the local search's cycles on the local devices.
 
-A *tile* is the scenarios that one call of the compiled cycle works on side by side. After each cycle, the
+A *tile* is the scenarios that one call of the compiled cycle works on. After each cycle, the
 scenarios that go on are packed into new tiles, so that finished ones take up no room.
 """
 
@@ -13,11 +13,11 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Float, Int
 
-from jaxmpp.solvers.compiling import JOINED_KERNELS, compiled, placed
+from jaxmpp.solvers.compiling import JOINED_KERNELS, Code, compiled, placed
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.local_search import strategy
-from jaxmpp.solvers.engine.local_search.cycle import Schedule, Start, cycle
+from jaxmpp.solvers.engine.local_search.cycle import Schedule, Start, blank_scenario, cycle
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
 from jaxmpp.solvers.engine.local_search.strategy import CycleState, Goal
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES
@@ -48,23 +48,32 @@ class TileSearch:
     def _schedule(self, state: CycleState, options: Options) -> Schedule:
         return strategy.schedule(self._host_job, state.number, strategy.wrapped_seed(options.seed))
 
+    def _arguments(self, schedule: Schedule, start: Start, best: CostedPlan, own: Own) -> tuple:
+        """Returns the arguments of `cycle` for one tile, whose scenarios are dealt over the devices."""
+        tile = start, best, own
+        if self._mesh.size > 1:
+            tile = placed(tile, self._mesh, dealt=True)
+        return self._job, schedule, *tile
+
+    def _code(self, arguments: tuple, waits: bool = True) -> Code:
+        dealt = False, False, True, True, True
+        return compiled(cycle, arguments, JOINED_KERNELS, mesh=self._mesh, dealt=dealt, waits=waits)
+
     def _cycle(
         self, schedule: Schedule, start: Start, best: CostedPlan, own: Own
     ) -> tuple[CostedPlan, Int[np.ndarray, " scenario"]]:
-        """Runs `cycle` on one tile, whose scenarios are dealt over the devices."""
+        """Runs `cycle` on one tile."""
         with jax.enable_x64(True):
-            tile = start, best, own
-            if self._mesh.size > 1:
-                tile = placed(tile, self._mesh, dealt=True)
-            arguments = self._job, schedule, *tile
-            code = compiled(
-                cycle,
-                arguments,
-                JOINED_KERNELS,
-                mesh=self._mesh,
-                dealt=(False, False, True, True, True),
-            )
-            return jax.device_get(code(*arguments))
+            arguments = self._arguments(schedule, start, best, own)
+            return jax.device_get(self._code(arguments)(*arguments))
+
+    def compile_meanwhile(self, own: Own) -> None:
+        """Has another thread compile the search, so that it is ready when the main loop has done its part."""
+        job = self._host_job
+        schedule = strategy.schedule(job, np.int32(0), strategy.wrapped_seed(0))
+        with jax.enable_x64(True):
+            tile = self._tile(np.zeros(1, int), *blank_scenario(job), own)
+            self._code(self._arguments(schedule, *tile), waits=False)
 
     def _tile(
         self, rows: Int[np.ndarray, " row"], start: Start, best: CostedPlan, own: Own

@@ -123,15 +123,11 @@ class SizingTuning:
 
     # How much more for each decision. Untested: the value.
     search_numbers_per_decision: int = 50
-    # On a CPU its vectors run along time, so a few scenarios are enough. This is a tile's scenarios times
-    # that size. Untested: the value.
-    search_tile_numbers: int = 1_000_000
-    # The most scenarios that this gives. Untested: the value.
-    most_search_lanes: int = 8
-    # A problem under this size that is not tiny gets a wider tile instead. Untested: the value.
-    small_search_size: int = 20_000
-    # The scenarios in that tile. Untested: the value.
-    small_search_lanes: int = 16
+    # A CPU takes a tile's scenarios in turn, so a tile only spreads the cost of a call. This is its scenarios
+    # times that size, at which a call takes a fraction of a second and a time limit is soon noticed.
+    search_tile_numbers: int = 4_000_000
+    # The most scenarios that this gives. The call's own cost is then about 2% of the smallest search's.
+    most_search_lanes: int = 32
 
     # Accelerators. Untested: all of these, since the engine has not been run on one.
 

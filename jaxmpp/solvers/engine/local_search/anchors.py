@@ -26,14 +26,10 @@ class Anchors(NamedTuple):
 def _weights(effects: Effects, plan: ByDecision, relaxed: ByDecision) -> ByDecision:
     """Weighs the decisions, so that most moves start where the plan differs from the relaxation."""
     is_free = (effects.upper > effects.lower).astype(jnp.float32)
-    excess = plan - relaxed
     used_by_plan = jnp.clip(plan - effects.lower, 0, 1)
     used_by_relaxation = jnp.clip((relaxed - effects.lower) / MOVES.telling_fraction, 0, 1)
-    both_at_limit = (plan == effects.upper) & (excess < MOVES.at_limit_within)
-    use_weight = jnp.where(both_at_limit, MOVES.at_limit_weight, MOVES.used_weight)
-    weight = stored(
-        is_free * (use_weight * (used_by_plan + used_by_relaxation) + jnp.minimum(abs(excess), 1))
-    )
+    difference = jnp.minimum(abs(plan - relaxed), 1)
+    weight = stored(is_free * (MOVES.used_weight * (used_by_plan + used_by_relaxation) + difference))
     return stored(weight + is_free * MOVES.even_weight * (weight.sum() + 1) / jnp.maximum(is_free.sum(), 1))
 
 

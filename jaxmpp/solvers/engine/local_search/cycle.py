@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
@@ -45,11 +46,25 @@ class Start(NamedTuple):
     weight: Float[Values, "*scenario"]  # in a hedge's objective
 
 
+def blank_scenario(job: SearchJob) -> tuple[Start, CostedPlan]:
+    """Returns zeros in the shapes of one scenario's start and plan, for which a cycle can be compiled."""
+    periods = job.problem.periods
+    layout = job.problem.layout
+    by_task = np.zeros((1, periods, len(layout.tasks)))
+    by_worker = np.zeros((1, periods, len(layout.workers)))
+    by_skill = np.zeros((1, periods, len(layout.skills)))
+    decisions = np.zeros((1, *job.decision_cost.shape))
+    one = np.zeros(1)
+    start = Start(
+        demand=by_task, decisions=decisions, headcount=by_worker, prices=by_task, enough=one, weight=one
+    )
+    return start, CostedPlan(decisions=decisions, assign=by_skill, overtime=by_worker, cost=one)
+
+
 class Schedule(NamedTuple):
     """How one cycle is run. Its numbers are traced, so all cycles share their compiled code."""
 
     seed: Int[Values, ""]
-    probes: Int[Values, ""]  # the rounds at the start that only gather cuts
     rounds: Int[Values, ""]  # those that anneal
     blocks: Int[Values, ""]  # in each of those rounds
     temperature: Float[Values, " 2"]  # in the first of them and in the last, in wages
@@ -163,11 +178,11 @@ class _ScenarioCycle:
     def _progress(self, number: Int[Array, ""]) -> Float[Array, ""]:
         """Goes from 0 in the first round that anneals to 1 in the last."""
         schedule = self.schedule
-        return jnp.clip((number - schedule.probes) / jnp.maximum(schedule.rounds - 1, 1), 0, 1)
+        return jnp.clip((number - CYCLES.probes) / jnp.maximum(schedule.rounds - 1, 1), 0, 1)
 
     def _is_probe(self, number: Int[Array, ""]) -> Bool[Array, ""]:
         """The probes come first, and only gather cuts."""
-        return number < self.schedule.probes
+        return number < CYCLES.probes
 
     def _penalty(self, number: Int[Array, ""]) -> Float[Array, ""]:
         return _geometric(self.schedule.penalty, self._progress(number))
@@ -200,7 +215,7 @@ class _ScenarioCycle:
         is_softened = self.job.sharing.shortage_cost > shortage_cost
         is_grazed = (shares.shortage > 0) & (shares.shortage < CYCLES.margin) & is_softened
 
-        has_rounds_left = (state.number < schedule.probes + schedule.rounds) & (self.periods > 1)
+        has_rounds_left = (state.number < CYCLES.probes + schedule.rounds) & (self.periods > 1)
         is_open = is_probe | ((best.cost > self.start.enough) & has_rounds_left)
         return state._replace(
             goes_on=self._in_any_scenario(is_open),

@@ -1,6 +1,7 @@
 """Decides how each cycle of the local search is run, and when the cycles stop."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmpp.model.arrays import Numeric, Values, namespace
 from jaxmpp.solvers.engine.local_search.cycle import Schedule
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
-from jaxmpp.solvers.engine.local_search.tuning import CYCLES, Regime
+from jaxmpp.solvers.engine.local_search.tuning import CYCLES, MOVES, Heat, Regime
 
 # Each cycle has a range of this many seeds to itself, and the ranges of all cycles fit in an int32.
 _SEEDS = 2**24 - 3
@@ -22,23 +23,21 @@ def wrapped_seed(seed: int) -> Int[np.ndarray, ""]:
 
 
 def schedule(job: SearchJob, number: Int[Numeric, ""], seed: Int[Numeric, ""]) -> Schedule:
-    """Returns the schedule of the cycle with this number, counting from zero.
-
-    The first cycle is brief and cold, to mend the rounding. Later ones begin warm and lenient.
-    """
+    """Returns the schedule of the cycle with this number, counting from zero."""
     xp = namespace(number)
-    regime = CYCLES.regime(job.decisions)
-    is_first = number == 0
-    blocks = max(CYCLES.least_blocks, job.decisions // CYCLES.decisions_per_block)
-    later_penalty = regime.first_penalty, CYCLES.last_penalty
-    return Schedule(
-        seed=xp.int32(number * _SEEDS + seed),
-        probes=xp.int32(CYCLES.probes),
-        rounds=xp.where(is_first, CYCLES.first_rounds, regime.rounds).astype(xp.int32),
-        blocks=xp.where(is_first, blocks, CYCLES.later_blocks_factor * blocks).astype(xp.int32),
-        temperature=xp.where(is_first, xp.array(CYCLES.first_temperature), xp.array(regime.temperature)),
-        penalty=xp.where(is_first, xp.array(CYCLES.first_penalty), xp.array(later_penalty)),
-    )
+
+    def at(heat: Heat) -> Schedule:
+        blocks = round(heat.moves / MOVES.moves_in_block(job.decisions))
+        return Schedule(
+            seed=xp.int32(number * _SEEDS + seed),
+            rounds=xp.int32(heat.rounds),
+            blocks=xp.int32(max(blocks, CYCLES.least_blocks)),
+            temperature=xp.array(heat.temperature),
+            penalty=xp.array(heat.penalty),
+        )
+
+    later = CYCLES.regime(job.decisions).heat
+    return jax.tree.map(partial(xp.where, number == 0), at(CYCLES.first), at(later))
 
 
 class Goal(NamedTuple):

@@ -1,12 +1,15 @@
 """The numbers that steer the local search, in one record for each phase.
 
 They decide how good a plan is and how soon it is found. None can make a result wrong, since every plan is
-verified afterwards. JAX sees them as constants. A field marked `Untested:` has the purpose that is given,
-but no measurement is on record to show that its value is better than its neighbours.
+verified afterwards. JAX sees them as constants.
+
+The numbers for moves and cycles were varied one at a time on 17 problems, with 64 scenarios each: six
+realistic workforces, and eleven whose structure was drawn at random. `Flat:` marks a value whose neighbours
+did as well there, and gives the range tried. `Untested:` marks one that has the purpose given, but no
+measurement on record.
 """
 
 from dataclasses import dataclass
-from math import inf
 
 
 @dataclass(frozen=True)
@@ -15,66 +18,77 @@ class MoveTuning:
 
     # Where moves start. Each decision gets a weight, and is drawn in proportion to it.
 
-    # The partners of each control that are sampled for a round. Untested: the value.
-    sampled_partners: int = 32
     # The weight for being in use, once for the plan and once for the relaxation. Differing from the
-    # relaxation by a person adds 1, so most moves start where the two differ. Untested: the value.
-    used_weight: float = 0.15
-    # That weight where plan and relaxation both rest on the upper limit. Untested: the value.
-    at_limit_weight: float = 0.02
-    # The relaxation is inexact, so this near to a limit, in people, counts as on it. Untested: the value.
-    at_limit_within: float = 0.02
+    # relaxation by a person adds 1, so most moves start where the two differ. Flat: 0.15 to 0.5.
+    used_weight: float = 0.25
     # A fraction in the relaxation counts in full from this many people. Untested: the value.
     telling_fraction: float = 0.5
-    # This share of all the weight is added evenly, so that unused decisions are tried. Untested: the value.
-    even_weight: float = 0.15
-    # The chance that a move takes people away, where plan and relaxation agree. Untested: the value.
+    # This share of all the weight is added evenly, so that every decision can be reached. Flat: 0 to 0.15.
+    # At 0.4, small teams cost 0.01% more.
+    even_weight: float = 0.1
+    # The chance that a move takes people away, where plan and relaxation agree. Flat: 0.5 to 0.6.
     removal_chance: float = 0.6
-    # The most by which that chance leans toward the relaxation. Untested: the value.
+    # The most by which that chance leans toward the relaxation. Without it, the first cycle's plans cost
+    # 0.02% more.
     removal_lean: float = 0.3
+    # The partners of each control that are sampled for a round. Untested: the value.
+    sampled_partners: int = 32
 
     # What moves do. Distances are in periods, and are the means of exponential draws that are rounded down.
 
-    # The share of moves that shift people in time, and so keep their number. Untested: the value.
+    # The share of moves that shift people in time, and so keep their number. Both 0.4 and 0.8 cost 0.01%.
     shifted_share: float = 0.6
-    # How far a shift goes beyond the next period. Untested: the value.
+    # How far a shift goes beyond the next period. Half as far costs 0.01%.
     mean_shift: float = 2.5
-    # The share of moves in which a partner makes up for the change. Untested: the value.
+    # The share of moves in which a partner makes up for the change. Flat: 0.1 to 0.3.
     paired_share: float = 0.3
-    # How far the partner is from the period in which it would make up exactly. Untested: the value.
-    mean_apart: float = 1.2
+    # How far the partner is from the period in which it would make up exactly. Flat: 0.6 to 1.2.
+    mean_apart: float = 0.8
     # A dismissal and its partner change a headcount for a spell, which may be a whole season. Such moves are
-    # nearly always paired. Untested: the value.
+    # nearly always paired. Without these two numbers, a clinic's plans cost 0.06% more.
     paired_spell_share: float = 0.9
-    # The length of such a spell. Untested: the value.
     mean_spell: float = 5.0
     # Half of the moves take one person, and the others up to this share of the largest headcount. One more
-    # start under a share limit can take ten more hires, which single moves reach only uphill. On weekly
-    # depots, moving several people closed an eighth of the gap at no cost in time.
-    most_of_team: float = 0.025
+    # start under a share limit can take ten more hires, which single moves reach only uphill. Flat: 0 to
+    # 0.025, but teams of thousands need it.
+    most_of_team: float = 0.01
 
     # Annealing.
 
-    least_block: int = 256
+    # A *block* is the moves that are drawn at once, under one outlook. The outlook's work grows with the
+    # number of decisions, so a block has this many moves for each. Untested: the value.
     moves_per_decision: float = 0.75
+    # A block is a whole number of this many moves, which fill four vector registers.
+    block_unit: int = 64
+    # A smaller block would spend its time on the outlook. Untested: the value.
+    least_block: int = 256
     # A limit that is passed by fewer people than this counts as kept, since that is float32's own error.
     least_breach: float = 2e-5
-    # People added to every breach, since a plan is invalid however small its breach. Untested: the value.
+    # People added to every breach, since a plan is invalid however small its breach. Without it, the first
+    # cycle's plans cost 0.01% more.
     breach_surcharge: float = 0.1
 
     def moves_in_block(self, decisions: int) -> int:
         """Returns how many moves are drawn at once in a problem with this many staffing decisions."""
-        return max(self.least_block, 64 * round(self.moves_per_decision * decisions / 64))
+        units = round(self.moves_per_decision * decisions / self.block_unit)
+        return max(self.least_block, units * self.block_unit)
+
+
+@dataclass(frozen=True)
+class Heat:
+    """How one cycle anneals. Each pair is for its first round and its last."""
+
+    rounds: int
+    moves: int  # in a round, though never fewer than `CycleTuning.least_blocks` hold
+    temperature: tuple[float, float]  # in wages
+    penalty: tuple[float, float]  # in wages for each person short
 
 
 @dataclass(frozen=True)
 class Regime:
-    """How the cycles after the first are run, for problems of some size."""
+    """How the cycles after the first are run, and when they stop."""
 
-    fewer_decisions_than: float
-    rounds: int  # of annealing, in a cycle
-    temperature: tuple[float, float]  # in the first round and in the last, in wages
-    first_penalty: float  # in the first round, in wages for each person short
+    heat: Heat
     worthwhile_share: float  # a cycle that closes no more than this share of the gap is idle
     patience: int  # the search stops after this many idle cycles in a row
     wide_gap: float  # a gap of over this many times the one asked for earns one more idle cycle
@@ -99,90 +113,56 @@ class CycleTuning:
     # The idle cycles in a row that are allowed while no plan is valid. Untested: the value.
     patience_without_plan: int = 4
 
-    # The first cycle is brief and cold, since it only has to mend the rounding. For a hospital's workforce it
-    # took half of the time; one round fewer saved 15%, but widened the mean gap.
-    first_rounds: int = 3
-    # Its temperature in the first round and in the last, in wages. Untested: the values.
-    first_temperature: tuple[float, float] = (0.02, 0.002)
-    # Its penalty in the first round and in the last, in wages for each person short. Untested: the values.
-    first_penalty: tuple[float, float] = (10.0, 1000.0)
-    # A round of the first cycle has a block of moves for this many decisions. Untested: the value.
-    decisions_per_block: int = 400
-    # It has this many blocks at least, so a small problem gets more moves a decision. Untested: the value.
-    least_blocks: int = 3
-
-    # Later cycles have this many times the blocks. For a contact centre, twice the moves gained only 0.05%.
-    later_blocks_factor: int = 2
-    # Their last penalty, which makes forbidden shortage too dear to keep. Untested: the value.
-    last_penalty: float = 3000.0
-    # They begin warm and lenient, and are hotter the smaller the problem. The first regime is for tiny
-    # problems. Untested: the values. For a contact centre, other temperatures and penalties gained nothing.
-    regimes: tuple[Regime, ...] = (
-        Regime(
-            fewer_decisions_than=80,
-            rounds=6,
-            temperature=(1.5, 0.4),
-            first_penalty=10.0,
-            worthwhile_share=0.001,
-            patience=2,
-            wide_gap=20,
-            near_gap=1,
-        ),
-        Regime(
-            fewer_decisions_than=400,
-            rounds=8,
-            temperature=(0.1, 0.008),
-            first_penalty=3.0,
-            worthwhile_share=0.08,
-            patience=1,
-            wide_gap=20,
-            near_gap=1.6,
-        ),
-        Regime(
-            fewer_decisions_than=1000,
-            rounds=7,
-            temperature=(0.06, 0.005),
-            first_penalty=10.0,
-            worthwhile_share=0.08,
-            patience=1,
-            wide_gap=4,
-            near_gap=1.6,
-        ),
-        Regime(
-            fewer_decisions_than=inf,
-            rounds=5,
-            temperature=(0.04, 0.003),
-            first_penalty=20.0,
-            worthwhile_share=0.12,
-            patience=1,
-            wide_gap=20,
-            near_gap=1.6,
-        ),
+    # The first cycle is brief and cool, since it only has to mend the rounding. Two rounds leave five times
+    # as many scenarios without a valid plan as three, and five leave none. Flat: first temperatures from 0.02
+    # to 0.3, and first penalties from 3 to 100.
+    first: Heat = Heat(rounds=4, moves=700, temperature=(0.15, 0.01), penalty=(10.0, 1000.0))
+    # With one block in a round, more scenarios need a second cycle, and the search takes a fifth longer.
+    least_blocks: int = 2
+    # Later cycles begin warm and lenient. Twice the rounds gain 0.02% in small teams, and twice the moves
+    # 0.01%, each for 1.8 times the time. A first temperature of 0.03 costs 0.015%. Flat: 0.3 to 1.
+    usual: Regime = Regime(
+        Heat(rounds=6, moves=2200, temperature=(0.3, 0.02), penalty=(2.0, 3000.0)),
+        worthwhile_share=0.1,
+        patience=1,
+        wide_gap=15,
+        near_gap=1.6,
+    )
+    # A problem with fewer decisions than this is *tiny*. Untested: the value.
+    tiny_decisions: int = 80
+    # A hot walk passes most good plans of a tiny problem, and its cycles take little time. Untested: the
+    # values.
+    tiny: Regime = Regime(
+        Heat(rounds=6, moves=1024, temperature=(1.5, 0.4), penalty=(10.0, 3000.0)),
+        worthwhile_share=0.001,
+        patience=2,
+        wide_gap=20,
+        near_gap=1,
     )
 
     # Within a cycle.
 
     # Before the first move, this many rounds gather cuts at shaken headcounts, so that the cuts also say
-    # what a few people more or fewer would cost. Untested: the value.
+    # what a few people more or fewer would cost. With none, plans cost 0.01% more. Two gain nothing.
     probes: int = 1
-    # A probe shakes each headcount by up to this many people. Untested: the value.
+    # A probe shakes each headcount by up to this many people. Flat: 0.7 to 1.5.
     shake: float = 1.5
     # Penalties stand above this many times the dearest price in the relaxation, and a softened shortage
-    # costs at least this many times the dearest overtime. Untested: the value.
+    # costs at least this many times the dearest overtime. Flat: 1.2 to 2.
     price_multiple: float = 2
-    # The least penalty for passing a limit, in wages for each person. Untested: the value.
-    least_limit_penalty: float = 30.0
+    # The least penalty for passing a limit, in wages for each person. Flat: 3 to 30.
+    least_limit_penalty: float = 10.0
     # A need that is missed by fewer people than this is raised by as many, since such a miss costs the search
-    # next to nothing, yet makes the plan invalid. Untested: the value.
+    # next to nothing, yet makes the plan invalid. That is rare, and none of the 17 problems showed it.
     margin: float = 0.005
+
+    def is_tiny(self, decisions: int) -> bool:
+        """Says whether a problem with this many staffing decisions is tiny."""
+        return decisions < self.tiny_decisions
 
     def regime(self, decisions: int) -> Regime:
         """Returns the regime of a problem with this many staffing decisions."""
-        return next(regime for regime in self.regimes if decisions < regime.fewer_decisions_than)
-
-    def is_tiny(self, decisions: int) -> bool:
-        """Says whether a problem with this many staffing decisions falls under the first regime."""
-        return decisions < self.regimes[0].fewer_decisions_than
+        return self.tiny if self.is_tiny(decisions) else self.usual
 
 
 @dataclass(frozen=True)
