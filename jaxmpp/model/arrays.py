@@ -28,7 +28,9 @@ Trees = TypeVarTuple("Trees")
 
 def namespace(*trees: object) -> ModuleType:
     """Returns `jax.numpy` if any leaf is a JAX array, and else NumPy, which has float64 with x64 off too."""
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+    # NumPy's arrays are told apart first, since asking JAX takes ten times as long.
+    others = (leaf for leaf in jax.tree.leaves(trees) if type(leaf) is not np.ndarray)
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in others) else np
 
 
 def alike(*trees: *Trees) -> tuple[*Trees]:

@@ -54,7 +54,8 @@ def _installation() -> str:
 
 def settings() -> tuple[object, ...]:
     """Returns the flags of XLA and the settings of JAX that change what a function is compiled to."""
-    return os.environ.get("XLA_FLAGS"), *(jax.config.values[setting] for setting in _JAX_SETTINGS)
+    values = jax.config.values  # JAX gathers them anew each time
+    return os.environ.get("XLA_FLAGS"), *(values[setting] for setting in _JAX_SETTINGS)
 
 
 def entry_for(name: str, description: object) -> Path | None:

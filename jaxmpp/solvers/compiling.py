@@ -86,7 +86,12 @@ def sharding(mesh: Mesh, dealt: bool) -> NamedSharding:
 
 
 def placed(tree: PyTree, mesh: Mesh, dealt: bool) -> PyTree:
-    """Puts a pytree's arrays on the devices, dealt among them or copied to each."""
+    """Puts a pytree's arrays on the devices, dealt among them or copied to each.
+
+    A lone CPU shares the host's memory, and compiled code takes NumPy arrays sooner than they can be put.
+    """
+    if mesh.size == 1 and mesh.devices.flat[0].platform == "cpu":
+        return tree
     return jax.device_put(tree, sharding(mesh, dealt))
 
 
@@ -242,12 +247,12 @@ def compiled(
         waits: If it is false, another thread compiles, and only a call of the code waits for that.
     """
     leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple((np.shape(leaf), getattr(leaf, "dtype", float)) for leaf in leaves)
+    shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", float)) for leaf in leaves)
     key = (function, static, mesh, structure, shapes, code_store.settings())
     with _claiming:
         is_new = key not in _compiled
         promise = _compiled.setdefault(key, Future())
-    in_float64 = jax.config.values["jax_enable_x64"]  # JAX keeps this setting for each thread
+    in_float64 = jax.enable_x64.value  # JAX keeps this setting for each thread
 
     def make() -> Code:
         devices = jax.local_devices()[:1] if mesh is None else list(mesh.devices.flat)

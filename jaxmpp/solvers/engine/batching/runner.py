@@ -13,7 +13,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.model.arrays import Numeric, namespace
-from jaxmpp.solvers.compiling import JOINED_KERNELS, compiled, cpu_options, sharding
+from jaxmpp.solvers.compiling import JOINED_KERNELS, compiled, cpu_options, placed, sharding
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.queue import (
     Job,
@@ -94,10 +94,9 @@ class Runner:
 
         work_in_round = round_steps(job.form) * self.tile.lanes * sizing.form_size(job.form)
         self._rounds_in_slice = np.int32(max(SIZING.slice_work // work_in_round, 1))
-        self._by_device = sharding(self.mesh, dealt=True)
         self._host_job = sizing.cast(job, dtype)
         with jax.enable_x64(dtype is np.float64):
-            self._job = jax.device_put(self._host_job, sharding(self.mesh, dealt=False))
+            self._job = placed(self._host_job, self.mesh, dealt=False)
 
     def run(
         self,
@@ -125,7 +124,7 @@ class Runner:
         rounds = self._rounds_in_slice if watch is None else one_round
 
         with jax.enable_x64(self.dtype is np.float64):
-            queue = jax.device_put(host_queue, self._by_device)
+            queue = placed(host_queue, self.mesh, dealt=True)
             progress = self._blank()
             loop = self._compiled_loop(queue, progress)
             while True:
@@ -163,8 +162,8 @@ class Runner:
         An accelerator builds it itself. A CPU shares the host's memory, and is spared that compilation.
         """
         if self.platform == "cpu":
-            return jax.device_put(_blanks(self._host_job.form, self.tile, self.mesh.size), self._by_device)
-        on_device = jax.jit(_blanks, static_argnums=(1, 2), out_shardings=self._by_device)
+            return placed(_blanks(self._host_job.form, self.tile, self.mesh.size), self.mesh, dealt=True)
+        on_device = jax.jit(_blanks, static_argnums=(1, 2), out_shardings=sharding(self.mesh, dealt=True))
         return on_device(self._job.form, self.tile, self.mesh.size)
 
     def _compiled_loop(self, queue: Queue, progress: Progress) -> Callable[..., Progress]:

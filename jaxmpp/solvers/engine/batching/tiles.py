@@ -50,10 +50,7 @@ class TileSearch:
 
     def _arguments(self, schedule: Schedule, start: Start, best: CostedPlan, own: Own) -> tuple:
         """Returns the arguments of `cycle` for one tile, whose scenarios are dealt over the devices."""
-        tile = start, best, own
-        if self._mesh.size > 1:
-            tile = placed(tile, self._mesh, dealt=True)
-        return self._job, schedule, *tile
+        return self._job, schedule, *placed((start, best, own), self._mesh, dealt=True)
 
     def _code(self, arguments: tuple, waits: bool = True) -> Code:
         dealt = False, False, True, True, True
