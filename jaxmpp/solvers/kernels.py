@@ -6,6 +6,7 @@ small arrays, those calls take longer than the arithmetic, and each kernel adds 
 within a kernel: it keeps two operations from being fused.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,6 +14,8 @@ from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
+from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -22,6 +25,7 @@ from jaxmpp.model.arrays import Values
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Tree = TypeVar("Tree")
 
 _joins_kernels = ContextVar("joins_kernels", default=False)
 
@@ -54,6 +58,30 @@ mlir.register_lowering(_stored, mlir.lower_fun(_through_a_call, multiple_results
 def stored(values: Values) -> Values:
     """Has XLA keep an array in memory on a CPU. Otherwise each kernel that reads it computes it again."""
     return _stored.bind(values) if isinstance(values, jax.Array) else values
+
+
+def packed(tree: Tree) -> Callable[[], Tree]:
+    """Lays a tree's single columns of one length and type side by side, and returns a way to read it back.
+
+    A loop that calls it then follows one pointer for them all. With one for each, it runs out of registers.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    alike = defaultdict(list)
+    for number, leaf in enumerate(leaves):
+        if leaf.shape[1:] == (1,):
+            alike[len(leaf), leaf.dtype].append(number)
+    tables = [
+        stored(jnp.concatenate([leaves[number] for number in numbers], 1)) for numbers in alike.values()
+    ]
+
+    def unpacked() -> Tree:
+        columns = list(leaves)
+        for numbers, table in zip(alike.values(), tables, strict=True):
+            for place, number in enumerate(numbers):
+                columns[number] = lax.slice_in_dim(table, place, place + 1, axis=1)
+        return jax.tree.unflatten(structure, columns)
+
+    return unpacked
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from jaxmpp.solvers.engine.form.lanes import Own, in_lanes, with_own
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Point
 from jaxmpp.solvers.engine.whole.feasibility_pump import PumpSettings
+from jaxmpp.solvers.kernels import one_kernel
 
 
 class Job(NamedTuple):
@@ -94,6 +95,7 @@ def handed_in(state: LaneState, like: Results) -> Results:
     )
 
 
+@one_kernel
 def _fill_idle_lanes(form: Form, queue: Queue, progress: Progress) -> tuple[Form, Progress]:
     """Gives the idle lanes their next scenarios. Also returns the form of the scenarios now in the lanes."""
     is_idle = progress.slot >= queue.count
@@ -117,6 +119,16 @@ def _fill_idle_lanes(form: Form, queue: Queue, progress: Progress) -> tuple[Form
     )
 
 
+@one_kernel
+def _free_finished_lanes(queue: Queue, progress: Progress, finished: Bool[Array, " lane"]) -> Progress:
+    """Hands in the results of the finished lanes, which become idle."""
+    nowhere = len(queue.demand)  # a slot past the end of the queue
+    place = jnp.where(finished & (progress.slot < queue.count), progress.slot, nowhere)
+    latest = handed_in(progress.lanes, progress.results)
+    results = jax.tree.map(lambda kept, new: kept.at[place].set(new, mode="drop"), progress.results, latest)
+    return progress._replace(slot=jnp.where(finished, nowhere, progress.slot), results=results)
+
+
 def advance(
     job: Job, queue: Queue, progress: Progress, rounds: Int[Array, ""], last: Bool[Array, ""]
 ) -> Progress:
@@ -124,20 +136,12 @@ def advance(
 
     If `last` is true, every lane hands in what it has after each round, whether it is finished or not.
     """
-    nowhere = len(queue.demand)  # a slot past the end of the queue
 
     def one_round(carry: tuple[Array, Progress]) -> tuple[Array, Progress]:
         spent, progress = carry
         form, progress = _fill_idle_lanes(job.form, queue, progress)
         state, finished = next_round(form, job.settings, job.effort, progress.lanes)
-        finished |= last
-        place = jnp.where(finished & (progress.slot < queue.count), progress.slot, nowhere)
-        latest = handed_in(state, progress.results)
-        results = jax.tree.map(
-            lambda kept, new: kept.at[place].set(new, mode="drop"), progress.results, latest
-        )
-        slot = jnp.where(finished, nowhere, progress.slot)
-        return spent + 1, progress._replace(lanes=state, slot=slot, results=results)
+        return spent + 1, _free_finished_lanes(queue, progress._replace(lanes=state), finished | last)
 
     def goes_on(carry: tuple[Array, Progress]) -> Array:
         spent, progress = carry

@@ -29,7 +29,6 @@ from jaxmpp.solvers.engine.batching.tuning import SIZING
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import round_steps
-from jaxmpp.solvers.kernels import one_kernel
 from jaxmpp.solvers.options import Options
 
 # Where each scenario's iteration starts: its variables and its multipliers.
@@ -44,7 +43,7 @@ def _advance_shard(
     That device's part of the queue and of the state has a first axis of one.
     """
     queue, progress = jax.tree.map(lambda shard: shard[0], (queue, progress))
-    return jax.tree.map(lambda shard: shard[None], one_kernel(advance)(job, queue, progress, rounds, last))
+    return jax.tree.map(lambda shard: shard[None], advance(job, queue, progress, rounds, last))
 
 
 def _blanks(form: Form, tile: sizing.Tile, devices: int) -> Progress:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model.arrays import Values
-from jaxmpp.solvers.engine.form.lanes import choose, stored
+from jaxmpp.solvers.engine.form.lanes import choose
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.proof.dual_bound import sharpened_bound
 from jaxmpp.solvers.engine.relaxation.appraisal import appraise, estimate
@@ -42,6 +42,7 @@ from jaxmpp.solvers.engine.whole.feasibility_pump import (
     round_and_appraise,
 )
 from jaxmpp.solvers.engine.whole.tuning import PUMP
+from jaxmpp.solvers.kernels import one_kernel, stored
 
 ByLane = Float[Array, " lane"]
 LaneMask = Bool[Array, " lane"]
@@ -122,8 +123,10 @@ def restarted(state: LaneState, fresh: LaneState, lanes: LaneMask, warm: bool) -
     )
 
 
+@one_kernel
 def _step_sizes(form: Form, state: LaneState) -> tuple[Form, Anchoring]:
     """Returns the form with this round's step sizes, and the weight of this round's anchor."""
+    form = form.for_lanes(state.rhs)
     if form.lumpy:  # its pulls find better plans with even steps
         return weighted_by_price(form, state.point.y), 1.0
     is_first_round = state.counters.rounds == 0
@@ -131,6 +134,7 @@ def _step_sizes(form: Form, state: LaneState) -> tuple[Form, Anchoring]:
     return weighted_by_activity(form, state.point, is_first_round), anchoring_for(form, travels_far)
 
 
+@one_kernel
 def _iterated(form: Form, state: LaneState, anchoring: Anchoring) -> tuple[LaneState, ByLane]:
     """Runs the round's steps. Returns the state at the new point, and that point's cost."""
     counters = state.counters
@@ -152,6 +156,7 @@ def _iterated(form: Form, state: LaneState, anchoring: Anchoring) -> tuple[LaneS
     return state._replace(point=point, counters=counters), point_cost
 
 
+@one_kernel
 def _keep_best(form: Form, effort: Effort, state: LaneState, plan: Array, cost: ByLane) -> LaneState:
     """Keeps the plan if it is the cheapest so far, and the point's bound if it is the highest."""
     counters = state.counters
@@ -179,6 +184,7 @@ def _looks_impossible(effort: Effort, counters: Counters, point_cost: ByLane) ->
     return (counters.rounds >= effort.doubt_rounds) & (counters.bound > (1 + margin) * point_cost)
 
 
+@one_kernel
 def _change_phase(
     form: Form, settings: PumpSettings, effort: Effort, state: LaneState, rounded: RoundedPlan
 ) -> LaneState:
@@ -243,13 +249,13 @@ def next_round(
     form: Form, settings: PumpSettings, effort: Effort, state: LaneState
 ) -> tuple[LaneState, LaneMask]:
     """Runs one round. Returns the new state, and which lanes are finished."""
-    form, anchoring = _step_sizes(form.for_lanes(state.rhs), state)
+    form, anchoring = _step_sizes(form, state)
     state, point_cost = _iterated(form, state, anchoring)
     if form.relaxation_only:
         return _end_round_without_plan(form, effort, state, point_cost)
 
     # A plan is made in either phase, since any round's point may give the best one.
-    rounded = round_and_appraise(
+    rounded = one_kernel(round_and_appraise)(
         form,
         settings,
         state.pump,

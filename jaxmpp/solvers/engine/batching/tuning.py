@@ -32,8 +32,8 @@ class EffortTuning:
 
     # Where the local search makes the plans, and the loop only solves the relaxation.
 
-    # The relaxation gives the only bound, so its error may take up only this share of the gap. Untested: the
-    # value.
+    # The relaxation gives the only bound, so its error may take up only this share of the gap. On ten
+    # problems, a fifth saved 18% of the steps, but the bounds fell by 0.009% and the search took longer.
     searched_share_of_gap: float = 1 / 8
     # Untested: the most rounds.
     searched_rounds: float = 150.0

@@ -15,10 +15,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model.arrays import Values
-from jaxmpp.solvers.engine.form.lanes import clip, in_float32, stored
+from jaxmpp.solvers.engine.form.lanes import clip, in_float32
 from jaxmpp.solvers.engine.form.scaled import Form
-from jaxmpp.solvers.engine.form.sparse import product
+from jaxmpp.solvers.engine.form.sparse import Matrix, product
 from jaxmpp.solvers.engine.relaxation.tuning import RELAXATION
+from jaxmpp.solvers.kernels import packed, stored
 
 # Averages values over the lanes, where the scenarios of a hedge are one program: see `joint/rounds.py`.
 Pool = Callable[[Values], Values]
@@ -161,9 +162,19 @@ def iterate(
         weight = jax.lax.dynamic_index_in_dim(step_weights, step, allow_negative_indices=False)
         return anchor + weight * (values - anchor)
 
+    by_column = packed((form.matrix.by_column, form.cost, form.lower, form.upper))
+    by_row = packed((form.matrix.by_row, form.above, form.below))
+
+    def packed_form() -> Form:
+        transposed, cost, lower, upper = by_column()
+        rows, above, below = by_row()
+        matrix = Matrix(by_row=rows, by_column=transposed)
+        return replace(form, matrix=matrix, cost=cost, lower=lower, upper=upper, above=above, below=below)
+
     def reflected_step(number: Array, carry: Point) -> Point:
         # x is carried before its anchoring and y after it, so that a step is two passes over memory.
         step = jnp.int32(number)
+        form = packed_form()
         x = anchored(carry.x, start.x, step)
         # The reflection of x is also PDHG's extrapolation, at which the dual step is taken.
         x = 2 * primal_step(form, Point(x, carry.y), penalty, pull, pool) - x
