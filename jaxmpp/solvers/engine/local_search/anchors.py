@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from jaxmpp.solvers.engine.local_search.dice import uniform
 from jaxmpp.solvers.engine.local_search.effects import Effects
 from jaxmpp.solvers.engine.local_search.partners import Partners
+from jaxmpp.solvers.engine.local_search.tables import looked_up
 from jaxmpp.solvers.engine.local_search.tuning import MOVES
 from jaxmpp.solvers.kernels import one_kernel, stored
 
@@ -54,10 +55,11 @@ def sample_anchors(
     partner_total = stored(jnp.cumsum(stored(weight.sum(1))[partners.control] * partners.listed, 1))
     partner_marks = _marks(MOVES.sampled_partners, offset) * partner_total[:, -1:]
     place = stored((partner_total[:, :, None] < partner_marks[:, None]).sum(1, dtype=jnp.int32))
+    owner = jnp.arange(len(plan), dtype=jnp.int32)[:, None]
     control, period = jnp.divmod(sample, plan.shape[1])
     return Anchors(
         control=control,
         period=period,
         removal_chance=MOVES.removal_chance + MOVES.removal_lean * lean,
-        partners=Partners(*(jnp.take_along_axis(table, place, 1, mode="clip") for table in partners)),
+        partners=Partners(*(looked_up(table.astype(jnp.int32), owner, place) for table in partners)),
     )

@@ -30,7 +30,7 @@ from jaxmpp.solvers.engine.local_search.landscape import (
 from jaxmpp.solvers.engine.local_search.moves import Fitted, Move, Outlook, draw, fitted
 from jaxmpp.solvers.engine.local_search.outlook import outlook_from
 from jaxmpp.solvers.engine.local_search.partners import Partners
-from jaxmpp.solvers.engine.local_search.tables import read
+from jaxmpp.solvers.engine.local_search.tables import next_open
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES
 from jaxmpp.solvers.kernels import one_kernel, stored
 
@@ -120,9 +120,6 @@ def _walked(judge: Judge, moves: Fitted, allowances: Float[Array, " move"], walk
     # One more entry ends the search for the next.
     is_hopeless = stored(jnp.append(~(moves.least_rise < allowances), False))
 
-    def next_promising(number: Array) -> Array:
-        return lax.while_loop(partial(read, is_hopeless), lambda number: number + 1, number)
-
     def step(carry: tuple[Array, Walk]) -> tuple[Array, Walk]:
         number, walk = carry
         move, before, allowance = jax.tree.map(
@@ -135,9 +132,10 @@ def _walked(judge: Judge, moves: Fitted, allowances: Float[Array, " move"], walk
         still_fits = ((move.cells(walk.plan) == before) | (move.people == 0)).all()
         made = partial(_moved, move=move, position=position, rise=rise)
         walk = lax.cond(still_fits & (rise < allowance), made, lambda unchanged: unchanged, walk)
-        return next_promising(number + 1), walk
+        return next_open(is_hopeless, number + 1), walk
 
-    _, walk = lax.while_loop(lambda carry: carry[0] < count, step, (next_promising(jnp.int32(0)), walk))
+    first = next_open(is_hopeless, jnp.int32(0))
+    _, walk = lax.while_loop(lambda carry: carry[0] < count, step, (first, walk))
     return walk
 
 

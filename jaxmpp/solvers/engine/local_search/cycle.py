@@ -9,6 +9,8 @@ In a hedge, the decisions of the first periods are *committed*: they are the sam
 weighted sum of the scenarios' costs decides whether they change.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -28,7 +30,8 @@ from jaxmpp.solvers.engine.local_search.hedged_annealing import HedgedRound, ann
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
 from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing
 from jaxmpp.solvers.engine.local_search.running_totals import round_running_totals
-from jaxmpp.solvers.engine.local_search.terrain import landscape_at, terrain_of
+from jaxmpp.solvers.engine.local_search.tables import next_open, read
+from jaxmpp.solvers.engine.local_search.terrain import Terrain, landscape_at, terrain_of
 from jaxmpp.solvers.engine.local_search.time_sharing import Duals, Load, Shares, TimeSharing, share_time
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES, MOVES
 from jaxmpp.solvers.kernels import one_kernel, stored
@@ -72,6 +75,10 @@ class Schedule(NamedTuple):
     commit: Int[Values, ""] | None = None  # in a hedge, the number of committed periods
 
 
+# Each scenario's best plan, and the number of moves that were tried for it.
+Outcome = tuple[CostedPlan, Int[Array, "*scenario"]]
+
+
 class _RoundState(NamedTuple):
     """What one round hands to the next."""
 
@@ -111,21 +118,16 @@ class _ScenarioCycle:
         self.schedule = schedule
         self.start = start
         self.periods = len(start.demand)
-        # These are the same in every round, so they are worked out before the loop.
-        self.prices = grouped(start.prices, job.sharing.groups.tasks)
-        self.terrain = one_kernel(terrain_of)(self.job)
+        self.prices, self.terrain = self._shared_by_rounds()
+
+    @one_kernel
+    def _shared_by_rounds(self) -> tuple[Float[Array, "task group period"], Terrain]:
+        """Returns the relaxation's prices by group, and the terrain."""
+        return grouped(self.start.prices, self.job.sharing.groups.tasks), terrain_of(self.job)
 
     def run(self, best: CostedPlan) -> tuple[CostedPlan, Int[Array, ""]]:
         """Returns the best plan, and the number of moves tried."""
-        first = _RoundState(
-            number=jnp.int32(0),
-            goes_on=jnp.bool_(True),
-            plan=self._first_plan(best),
-            cuts=no_cuts(self.job.sharing, self.periods),
-            margin=0 * self.prices,
-            best=best,
-            annealed=jnp.int32(0),
-        )
+        first = self._first_round(best)
         last = lax.while_loop(lambda state: state.goes_on, self._round, first)
         return last.best, last.annealed * self.schedule.blocks * MOVES.moves_in_block(self.job.decisions)
 
@@ -136,6 +138,17 @@ class _ScenarioCycle:
         return lax.pmax(condition.astype(jnp.int32), SCENARIOS) > 0
 
     @one_kernel
+    def _first_round(self, best: CostedPlan) -> _RoundState:
+        return _RoundState(
+            number=jnp.int32(0),
+            goes_on=jnp.bool_(True),
+            plan=self._first_plan(best),
+            cuts=no_cuts(self.job.sharing, self.periods),
+            margin=0 * self.prices,
+            best=best,
+            annealed=jnp.int32(0),
+        )
+
     def _first_plan(self, best: CostedPlan) -> Float[Array, "control decision"]:
         """Goes on from the best plan, or rounds the relaxation if there is none yet."""
         job = self.job
@@ -241,7 +254,7 @@ class _ScenarioCycle:
             CYCLES.price_multiple * sharing.overtime_cost.max(0),
         )
         cost = sharing.shortage_cost
-        squeezed = threshold * (2 - 1 / (1 + jnp.log(cost / threshold)))
+        squeezed = threshold * (2 - 1 / (1 + jnp.log(in_float32(cost / threshold))))
         return jnp.where(cost > threshold, squeezed, cost)
 
     def _replaces(self, latest: CostedPlan, best: CostedPlan) -> Bool[Array, ""]:
@@ -287,6 +300,32 @@ class _ScenarioCycle:
         return anneal_hedge(HedgedRound(settings, landscape, state.plan, standing, is_committed, weight))
 
 
+def _in_turn(
+    of_scenario: Callable[[Start, CostedPlan, Own], Outcome], start: Start, best: CostedPlan, own: Own
+) -> Outcome:
+    """Runs the open scenarios one after another, so that each skips the moves and rounds it does not need."""
+    count = len(start.enough)
+    # One more entry ends the search for the next.
+    is_closed = jnp.append(start.enough == jnp.inf, False)
+
+    @one_kernel
+    def taken(number: Array, best: CostedPlan) -> tuple[Start, CostedPlan, Own]:
+        return jax.tree.map(lambda table: read(table, number), (start, best, own))
+
+    @one_kernel
+    def put(number: Array, outcomes: Outcome, outcome: Outcome) -> tuple[Array, Outcome]:
+        write = partial(lax.dynamic_update_index_in_dim, index=number, axis=0)
+        return next_open(is_closed, number + 1), jax.tree.map(write, outcomes, outcome)
+
+    def run_one(carry: tuple[Array, Outcome]) -> tuple[Array, Outcome]:
+        number, outcomes = carry
+        return put(number, outcomes, of_scenario(*taken(number, outcomes[0])))
+
+    first = next_open(is_closed, jnp.int32(0)), (best, jnp.zeros(count, jnp.int32))
+    _, outcomes = lax.while_loop(lambda carry: carry[0] < count, run_one, first)
+    return outcomes
+
+
 def cycle(
     job: SearchJob, schedule: Schedule, start: Start, best: CostedPlan, own: Own = ()
 ) -> tuple[CostedPlan, Int[Array, " scenario"]]:
@@ -309,9 +348,4 @@ def cycle(
     if schedule.commit is not None or jax.default_backend() != "cpu":
         return jax.vmap(of_scenario, axis_name=SCENARIOS)(start, best, own)
 
-    # A CPU takes the scenarios in turn, so that each can skip the moves and the rounds that it does not need.
-    def if_open(scenario: tuple[Start, CostedPlan, Own]) -> tuple[CostedPlan, Int[Array, ""]]:
-        start, best, _ = scenario
-        return lax.cond(start.enough < jnp.inf, of_scenario, lambda *_: (best, jnp.int32(0)), *scenario)
-
-    return lax.map(if_open, (start, best, own))
+    return _in_turn(of_scenario, start, best, own)

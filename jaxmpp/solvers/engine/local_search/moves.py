@@ -78,7 +78,7 @@ def draw(dice: Dice, anchors: Anchors, effects: Effects, team: Float[Array, ""])
 
     is_shifted = dice.shifting < MOVES.shifted_share
     # Unshifted, a dismissal and its partner change a headcount for a spell, which may be a whole season.
-    is_spell = ~is_shifted & partner.has_dismissal
+    is_spell = ~is_shifted & (partner.has_dismissal > 0)
     is_paired = dice.pairing < jnp.where(is_spell, MOVES.paired_spell_share, MOVES.paired_share)
     people = _people(dice, anchors, effects, team)
     at_anchor = pair(people, people * partner.sign * is_paired)

@@ -31,13 +31,13 @@ def schedule(job: SearchJob, number: Int[Numeric, ""], seed: Int[Numeric, ""]) -
         return Schedule(
             seed=xp.int32(number * _SEEDS + seed),
             rounds=xp.int32(heat.rounds),
-            blocks=xp.int32(max(blocks, CYCLES.least_blocks)),
+            blocks=xp.int32(max(blocks, heat.least_blocks)),
             temperature=xp.array(heat.temperature),
             penalty=xp.array(heat.penalty),
         )
 
-    later = CYCLES.regime(job.decisions).heat
-    return jax.tree.map(partial(xp.where, number == 0), at(CYCLES.first), at(later))
+    regime = CYCLES.regime(job.decisions)
+    return jax.tree.map(partial(xp.where, number == 0), at(regime.first), at(regime.later))
 
 
 class Goal(NamedTuple):

@@ -1,10 +1,11 @@
 """Reads and pads the annealing's tables, in the forms that XLA turns into the least code."""
 
+from functools import partial
 from math import prod
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.solvers.kernels import stored
 
@@ -23,6 +24,11 @@ def read(table: Array, *index: Int[Array, ""] | int) -> Array:
     starts = [jnp.int32(start) for start in (*index, *[0] * len(rest))]
     sizes = (1,) * len(index) + rest
     return lax.dynamic_slice(table, starts, sizes, allow_negative_indices=False).reshape(rest)
+
+
+def next_open(is_closed: Bool[Array, " entry"], start: Int[Array, ""]) -> Int[Array, ""]:
+    """Returns the first entry from `start` on that is not closed. The last entry must be open."""
+    return lax.while_loop(partial(read, is_closed), lambda entry: entry + 1, start)
 
 
 def summed(values: Array, axis: int) -> Array:
@@ -50,5 +56,8 @@ def picked(values: Float[Array, "item *rest"], item: Int[Array, "..."]) -> Array
 
 def looked_up(table: Array, row: Int[Array, "*#entry"], column: Int[Array, "*#entry"]) -> Array:
     """Returns `table[row, column]`, without checking the bounds. What follows can then be vectorised."""
-    index = stored((row * table.shape[1] + column).astype(jnp.uint32))
-    return stored(table.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False))
+    index = (row * table.shape[1] + column).astype(jnp.uint32)
+    # The second `stored` keeps XLA from undoing the `ravel`, which would cost a division for each entry.
+    flat_index = stored(stored(index).ravel())
+    entries = table.ravel().at[flat_index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return stored(entries).reshape(index.shape)

@@ -9,7 +9,7 @@ did as well there, and gives the range tried. `Untested:` marks one that has the
 measurement on record.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,28 @@ class Heat:
     """How one cycle anneals. Each pair is for its first round and its last."""
 
     rounds: int
-    moves: int  # in a round, though never fewer than `CycleTuning.least_blocks` hold
+    moves: int  # in a round, to the nearest block
     temperature: tuple[float, float]  # in wages
     penalty: tuple[float, float]  # in wages for each person short
+    # With one block in a round, more scenarios need a second cycle, and the search takes a fifth longer.
+    least_blocks: int = 2
+
+
+# The first cycle is brief and cool, since it only has to mend the rounding. Two rounds leave five times as
+# many scenarios without a valid plan as three, and five leave none. Flat: first temperatures from 0.02 to
+# 0.3, and first penalties from 3 to 100.
+_MENDING = Heat(rounds=4, moves=700, temperature=(0.15, 0.01), penalty=(10.0, 1000.0))
+# Later cycles begin warm and lenient. Twice the rounds gain 0.02% in small teams, and twice the moves 0.01%,
+# each for 1.8 times the time. A first temperature of 0.03 costs 0.015%. Flat: 0.3 to 1.
+_SEARCHING = Heat(rounds=6, moves=1600, temperature=(0.3, 0.02), penalty=(2.0, 3000.0))
 
 
 @dataclass(frozen=True)
 class Regime:
-    """How the cycles after the first are run, and when they stop."""
+    """How the cycles are run and when they stop, for problems of some size."""
 
-    heat: Heat
+    first: Heat
+    later: Heat
     worthwhile_share: float  # a cycle that closes no more than this share of the gap is idle
     patience: int  # the search stops after this many idle cycles in a row
     wide_gap: float  # a gap of over this many times the one asked for earns one more idle cycle
@@ -113,32 +125,21 @@ class CycleTuning:
     # The idle cycles in a row that are allowed while no plan is valid. Untested: the value.
     patience_without_plan: int = 4
 
-    # The first cycle is brief and cool, since it only has to mend the rounding. Two rounds leave five times
-    # as many scenarios without a valid plan as three, and five leave none. Flat: first temperatures from 0.02
-    # to 0.3, and first penalties from 3 to 100.
-    first: Heat = Heat(rounds=4, moves=700, temperature=(0.15, 0.01), penalty=(10.0, 1000.0))
-    # With one block in a round, more scenarios need a second cycle, and the search takes a fifth longer.
-    least_blocks: int = 2
-    # Later cycles begin warm and lenient. Twice the rounds gain 0.02% in small teams, and twice the moves
-    # 0.01%, each for 1.8 times the time. A first temperature of 0.03 costs 0.015%. Flat: 0.3 to 1.
-    usual: Regime = Regime(
-        Heat(rounds=6, moves=2200, temperature=(0.3, 0.02), penalty=(2.0, 3000.0)),
-        worthwhile_share=0.1,
-        patience=1,
-        wide_gap=15,
-        near_gap=1.6,
-    )
-    # A problem with fewer decisions than this is *tiny*. Untested: the value.
+    usual: Regime = Regime(_MENDING, _SEARCHING, worthwhile_share=0.1, patience=1, wide_gap=15, near_gap=1.6)
+    # A problem with fewer decisions than this is *tiny*. A hot walk passes most of its good plans, and its
+    # cycles take little time. Untested: the values.
     tiny_decisions: int = 80
-    # A hot walk passes most good plans of a tiny problem, and its cycles take little time. Untested: the
-    # values.
-    tiny: Regime = Regime(
-        Heat(rounds=6, moves=1024, temperature=(1.5, 0.4), penalty=(10.0, 3000.0)),
+    tiny: Regime = replace(
+        usual,
+        later=Heat(rounds=6, moves=1024, temperature=(1.5, 0.4), penalty=(10.0, 3000.0)),
         worthwhile_share=0.001,
         patience=2,
-        wide_gap=20,
         near_gap=1,
     )
+    # A problem with this many decisions is *large*, and one longer cycle serves it best. For a weekly contact
+    # centre, that gives the plans of two usual cycles in half of their time.
+    large_decisions: int = 1000
+    large: Regime = replace(usual, first=replace(_MENDING, least_blocks=3), near_gap=15)
 
     # Within a cycle.
 
@@ -162,7 +163,9 @@ class CycleTuning:
 
     def regime(self, decisions: int) -> Regime:
         """Returns the regime of a problem with this many staffing decisions."""
-        return self.tiny if self.is_tiny(decisions) else self.usual
+        if self.is_tiny(decisions):
+            return self.tiny
+        return self.usual if decisions < self.large_decisions else self.large
 
 
 @dataclass(frozen=True)
