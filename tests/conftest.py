@@ -25,20 +25,14 @@ os.environ.setdefault("XLA_FLAGS", QUICK + " --xla_cpu_parallel_codegen_split_co
 def narrow_tiles():
     """Gives the compiled loops few lanes, since a test's few scenarios would not fill the usual ones."""
     from jaxmpp.solvers.engine.batching import sizing
-    from jaxmpp.solvers.engine.local_search.tuning import CYCLES
 
     device_tile = sizing.device_tile
-    search_lanes = sizing.search_lanes
 
     def narrow_tile(form, *rest):
         return device_tile(form, *rest)._replace(lanes=2 if len(form.cost) < 100 else 8)
 
-    def few_lanes(job, *rest):
-        return min(search_lanes(job, *rest), 1 if CYCLES.is_tiny(job.decisions) else 3)
-
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sizing, "device_tile", narrow_tile)
-        patch.setattr(sizing, "search_lanes", few_lanes)
         yield
 
 

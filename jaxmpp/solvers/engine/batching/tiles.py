@@ -45,8 +45,8 @@ class TileSearch:
         """Returns the same search on the first device alone, as a hedge needs it."""
         return TileSearch(self._host_job, Mesh(self._mesh.devices[:1], self._mesh.axis_names), scenarios=1)
 
-    def _schedule(self, state: CycleState, options: Options) -> Schedule:
-        return strategy.schedule(self._host_job, state.number, strategy.wrapped_seed(options.seed))
+    def _schedule(self, state: CycleState, options: Options, commit: int | None = None) -> Schedule:
+        return strategy.schedule(self._host_job, state.number, strategy.wrapped_seed(options.seed), commit)
 
     def _arguments(self, schedule: Schedule, start: Start, best: CostedPlan, own: Own) -> tuple:
         """Returns the arguments of `cycle` for one tile, whose scenarios are dealt over the devices."""
@@ -141,7 +141,7 @@ class TileSearch:
         """
 
         def run_cycle(state: CycleState) -> tuple[CostedPlan, np.ndarray]:
-            schedule = self._schedule(state, options)._replace(commit=np.int32(commit))
+            schedule = self._schedule(state, options, commit)
             best, _ = self._cycle(schedule, start, state.best, own)
             return best, start.weight @ best.cost
 

@@ -22,21 +22,24 @@ def wrapped_seed(seed: int) -> Int[np.ndarray, ""]:
     return np.asarray(seed % _SEEDS, np.int32)
 
 
-def schedule(job: SearchJob, number: Int[Numeric, ""], seed: Int[Numeric, ""]) -> Schedule:
-    """Returns the schedule of the cycle with this number, counting from zero."""
+def schedule(
+    job: SearchJob, number: Int[Numeric, ""], seed: Int[Numeric, ""], commit: int | None = None
+) -> Schedule:
+    """Returns the schedule of the cycle with this number, counting from zero. `commit` is a hedge's."""
     xp = namespace(number)
 
     def at(heat: Heat) -> Schedule:
-        blocks = round(heat.moves / MOVES.moves_in_block(job.decisions))
+        blocks = max(round(heat.moves / MOVES.moves_in_block(job.decisions)), heat.least_blocks)
         return Schedule(
             seed=xp.int32(number * _SEEDS + seed),
             rounds=xp.int32(heat.rounds),
-            blocks=xp.int32(max(blocks, heat.least_blocks)),
+            blocks=xp.int32(blocks if commit is None else CYCLES.hedge_blocks_factor * blocks),
             temperature=xp.array(heat.temperature),
             penalty=xp.array(heat.penalty),
+            commit=None if commit is None else xp.int32(commit),
         )
 
-    regime = CYCLES.regime(job.decisions)
+    regime = CYCLES.regime(job.decisions, hedged=commit is not None)
     return jax.tree.map(partial(xp.where, number == 0), at(regime.first), at(regime.later))
 
 
@@ -99,7 +102,7 @@ def repeat_cycles(
         has_time: Is asked after each cycle of a loop in Python, which stops if it says no.
     """
     xp = namespace(goal)
-    regime = CYCLES.regime(job.decisions)
+    regime = CYCLES.regime(job.decisions, hedged=np.ndim(goal.bound) == 0)
 
     def goes_on(state: CycleState) -> Bool[Numeric, ""]:
         return state.is_open.any() & (state.number < most_cycles)

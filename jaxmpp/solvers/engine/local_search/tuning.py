@@ -107,6 +107,20 @@ class Regime:
     near_gap: float  # a gap of up to this many times the one asked for is not worth another cycle
 
 
+_USUAL = Regime(_MENDING, _SEARCHING, worthwhile_share=0.1, patience=1, wide_gap=15, near_gap=1.6)
+# A hot walk passes most good plans of a tiny problem, and its cycles take little time. Untested: the values.
+_TINY = replace(
+    _USUAL,
+    later=Heat(rounds=6, moves=1024, temperature=(1.5, 0.4), penalty=(10.0, 3000.0)),
+    worthwhile_share=0.001,
+    patience=2,
+    near_gap=1,
+)
+# One longer cycle serves a large problem best. For a weekly contact centre, it gives the plans of two usual
+# cycles in half of their time.
+_LARGE = replace(_USUAL, first=replace(_MENDING, least_blocks=3), near_gap=15)
+
+
 @dataclass(frozen=True)
 class CycleTuning:
     """Which problems the search takes, how its cycles are run, and when it stops."""
@@ -125,21 +139,12 @@ class CycleTuning:
     # The idle cycles in a row that are allowed while no plan is valid. Untested: the value.
     patience_without_plan: int = 4
 
-    usual: Regime = Regime(_MENDING, _SEARCHING, worthwhile_share=0.1, patience=1, wide_gap=15, near_gap=1.6)
-    # A problem with fewer decisions than this is *tiny*. A hot walk passes most of its good plans, and its
-    # cycles take little time. Untested: the values.
+    # A problem with fewer decisions than this is *tiny*. Untested: the value.
     tiny_decisions: int = 80
-    tiny: Regime = replace(
-        usual,
-        later=Heat(rounds=6, moves=1024, temperature=(1.5, 0.4), penalty=(10.0, 3000.0)),
-        worthwhile_share=0.001,
-        patience=2,
-        near_gap=1,
-    )
-    # A problem with this many decisions is *large*, and one longer cycle serves it best. For a weekly contact
-    # centre, that gives the plans of two usual cycles in half of their time.
+    # One with this many is *large*. Untested: the value, between 640 and 1,450.
     large_decisions: int = 1000
-    large: Regime = replace(usual, first=replace(_MENDING, least_blocks=3), near_gap=15)
+    # A hedge's blocks take turns between two kinds of move, so it gets this many times the blocks.
+    hedge_blocks_factor: int = 2
 
     # Within a cycle.
 
@@ -161,11 +166,11 @@ class CycleTuning:
         """Says whether a problem with this many staffing decisions is tiny."""
         return decisions < self.tiny_decisions
 
-    def regime(self, decisions: int) -> Regime:
-        """Returns the regime of a problem with this many staffing decisions."""
+    def regime(self, decisions: int, hedged: bool = False) -> Regime:
+        """Returns the regime of a problem with this many staffing decisions. No hedge counts as large."""
         if self.is_tiny(decisions):
-            return self.tiny
-        return self.usual if decisions < self.large_decisions else self.large
+            return _TINY
+        return _LARGE if decisions >= self.large_decisions and not hedged else _USUAL
 
 
 @dataclass(frozen=True)
