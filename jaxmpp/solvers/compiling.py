@@ -74,6 +74,8 @@ JOINED_KERNELS: XlaOptions = cpu_options(split_passes=False) | {
     "xla_cpu_use_fusion_emitters": False,  # only the older emitters can write all that such a kernel may hold
     "xla_disable_hlo_passes": ",".join(_PASSES_AGAINST_JOINED_KERNELS),
 }
+# These keep other cores and libraries out of a joined kernel, which XLA might otherwise abort on.
+_GUARDS_OF_JOINED_KERNELS = "xla_disable_hlo_passes", "xla_cpu_experimental_ynn_fusion_type"
 
 
 def _partition(dealt: bool) -> PartitionSpec:
@@ -194,12 +196,19 @@ def _load_or_compile(recipe: _Recipe, arguments: tuple, devices: list[jax.Device
     return _StoredCode(stored, recipe.entry, recipe)
 
 
-def _options_in_force(options: XlaOptions, device: jax.Device) -> XlaOptions:
-    """Returns the options that apply: none off a CPU, and none that the user sets in XLA_FLAGS."""
+def _options_in_force(options: XlaOptions, device: jax.Device) -> tuple[XlaOptions, bool]:
+    """Returns the options that apply, and whether kernels can be joined under them.
+
+    None apply off a CPU, nor do any that the user sets in XLA_FLAGS.
+    """
     if device.platform != "cpu":
-        return {}
+        return {}, False
     user_flags = os.environ.get("XLA_FLAGS", "")
-    return {option: value for option, value in options.items() if option not in user_flags}
+    joins_kernels = options == JOINED_KERNELS
+    if joins_kernels and any(option in user_flags for option in _GUARDS_OF_JOINED_KERNELS):
+        options = cpu_options(split_passes=False)
+        joins_kernels = False
+    return {option: value for option, value in options.items() if option not in user_flags}, joins_kernels
 
 
 def _on_each_device(function: Code, mesh: Mesh | None, dealt: tuple[bool, ...]) -> Code:
@@ -256,7 +265,7 @@ def compiled(
 
     def make() -> Code:
         devices = jax.local_devices()[:1] if mesh is None else list(mesh.devices.flat)
-        in_force = _options_in_force(options, devices[0])
+        in_force, joins_kernels = _options_in_force(options, devices[0])
         hardware = [(device.id, device.device_kind, device.client.platform_version) for device in devices]
         with jax.enable_x64(in_float64):
             recipe = _Recipe(
@@ -264,7 +273,7 @@ def compiled(
                 purpose=_purpose(function),
                 donated=donated,
                 options=in_force,
-                joins_kernels=options == JOINED_KERNELS and devices[0].platform == "cpu",
+                joins_kernels=joins_kernels,
                 entry=code_store.entry_for(
                     function.__name__, (static, structure, shapes, in_force, hardware)
                 ),

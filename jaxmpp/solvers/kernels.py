@@ -3,7 +3,7 @@
 XLA turns each group of fused operations into a kernel of its own, and its runtime calls them one by one. On
 small arrays, those calls take longer than the arithmetic, and each kernel adds to the time to compile.
 `one_kernel` has a whole function compiled as one, loops and branches included. `stored` does the opposite
-within a kernel: it keeps two operations from being fused.
+within a kernel: it keeps two operations from being fused. `packed` lays out a hot loop's constants.
 """
 
 from collections import defaultdict

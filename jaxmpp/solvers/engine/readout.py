@@ -17,7 +17,7 @@ from jaxmpp.solvers.engine.form.reduction import GONE, Reduction, reduce_program
 from jaxmpp.solvers.engine.form.rounding_cuts import CutPairs
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.limit_prices import FixedSavings, LimitPricer, LimitSavings
-from jaxmpp.solvers.engine.local_search.cycle import Start
+from jaxmpp.solvers.engine.local_search.inputs import Start
 from jaxmpp.solvers.engine.local_search.job import CostedPlan
 from jaxmpp.solvers.engine.proof.sharpening import sharpen
 

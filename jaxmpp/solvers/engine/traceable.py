@@ -23,7 +23,8 @@ from jaxmpp.solvers.engine.engine import engine_form, main_loop_job, prove
 from jaxmpp.solvers.engine.form.reduction import reduce_program
 from jaxmpp.solvers.engine.form.scaled import Form, build_form, shortfall_form
 from jaxmpp.solvers.engine.local_search import strategy
-from jaxmpp.solvers.engine.local_search.cycle import Start, cycle
+from jaxmpp.solvers.engine.local_search.cycle import cycle
+from jaxmpp.solvers.engine.local_search.inputs import Start
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob, build_job
 from jaxmpp.solvers.engine.local_search.strategy import CycleState, Goal
 from jaxmpp.solvers.engine.readout import Readout

@@ -15,6 +15,7 @@ from jaxmpp.solvers.engine.local_search.anchors import sample_anchors
 from jaxmpp.solvers.engine.local_search.annealing import position_at, trial
 from jaxmpp.solvers.engine.local_search.costing import replay
 from jaxmpp.solvers.engine.local_search.cutting_planes import Cuts, no_cuts
+from jaxmpp.solvers.engine.local_search.fitting import fitted
 from jaxmpp.solvers.engine.local_search.job import build_job
 from jaxmpp.solvers.engine.local_search.landscape import standing_after
 from jaxmpp.solvers.engine.local_search.outlook import outlook_from
@@ -55,7 +56,7 @@ class Walker:
         anchors = sample_anchors(key, effects, self.job.partners, plan, plan)
         rolled = dice.roll(key, jnp.int32(0), len(anchors.control))
         drawn = moves.draw(rolled, anchors, effects, team=jnp.float32(100))
-        return moves.fitted(effects, plan, outlook_from(self.landscape, self.standing), drawn)
+        return fitted(effects, plan, outlook_from(self.landscape, self.standing), drawn)
 
     def possible_moves(self):
         """Yields each move that keeps its limits, with its least rise, and the plan that it leads to."""

@@ -17,7 +17,8 @@ from jaxmpp.solvers.compiling import JOINED_KERNELS, Code, compiled, placed
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.form.lanes import Own
 from jaxmpp.solvers.engine.local_search import strategy
-from jaxmpp.solvers.engine.local_search.cycle import Schedule, Start, blank_scenario, cycle
+from jaxmpp.solvers.engine.local_search.cycle import cycle
+from jaxmpp.solvers.engine.local_search.inputs import Schedule, Start, blank_scenario
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
 from jaxmpp.solvers.engine.local_search.strategy import CycleState, Goal
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES

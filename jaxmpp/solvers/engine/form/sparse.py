@@ -6,18 +6,15 @@ row that is too long for them, such as a budget's, spill into smaller matrices o
 
 import operator
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmpp.model.arrays import Numeric, Values, is_traced, namespace
+from jaxmpp.model.arrays import Numeric, Values, namespace
 from jaxmpp.solvers.engine.form.lanes import stored
 from jaxmpp.solvers.engine.form.tuning import FORM
 
@@ -49,13 +46,9 @@ class Sparse(NamedTuple):
             return self.fold(operator.add, x)
         return stored(self.fold(operator.add, stored(x)))
 
-    def slot_terms(self, x: Float[Numeric, "column lane"]) -> list[Float[Values, "row lane"]]:
-        """Returns each slot's term of the product, without what spilled."""
-        return [value * _take_rows(x, index) for index, value in zip(self.source, self.value, strict=True)]
-
     def fold(self, combine: Binary, x: Float[Numeric, "column lane"]) -> Float[Values, "row lane"]:
         """Returns the product with `combine` in place of addition. Unused slots count as zero."""
-        terms = self.slot_terms(x)
+        terms = [value * _take_rows(x, index) for index, value in zip(self.source, self.value, strict=True)]
         if self.spill is not None:
             terms.append(self.spill.back.fold(combine, self.spill.sums(combine, x)))
         return reduce(combine, terms)
@@ -72,7 +65,7 @@ class Sparse(NamedTuple):
         spill = self.spill
         if spill is not None:
             for_pieces = given if by_source else _take_rows(given, spill.row)
-            spill = replace(spill, pieces=spill.pieces.map_entries(change, for_pieces, by_source))
+            spill = spill._replace(pieces=spill.pieces.map_entries(change, for_pieces, by_source))
         return Sparse(self.source, tuple(map(stored, values)), spill)
 
     def rows(self, span: slice) -> "Sparse":
@@ -80,11 +73,11 @@ class Sparse(NamedTuple):
         return Sparse(
             source=tuple(slot[span] for slot in self.source),
             value=tuple(slot[span] for slot in self.value),
-            spill=None if self.spill is None else replace(self.spill, back=self.spill.back.rows(span)),
+            spill=None if self.spill is None else self.spill._replace(back=self.spill.back.rows(span)),
         )
 
 
-class Spill(eqx.Module):
+class Spill(NamedTuple):
     """The entries that do not fit their rows' slots, cut into pieces that do.
 
     Their part of a product is `back @ joins @ pieces @ x`.
@@ -94,28 +87,13 @@ class Spill(eqx.Module):
     joins: Sparse | None  # adds up the pieces of each long row; None if no row has two
     back: Sparse  # puts each long row's sum in its place among all rows
     row: Int[Values, "piece 1"]  # the row that each piece belongs to
-    traced: bool = eqx.field(static=True)  # it was built inside a user's `jit`
 
     def sums(self, combine: Binary, x: Float[Numeric, "column lane"]) -> Float[Numeric, "long_row lane"]:
         """Returns the spilled terms of each long row, combined."""
         stages = [self.pieces] if self.joins is None else [self.pieces, self.joins]
         for matrix in stages:
-            if self.traced and matrix.spill is None:
-                x = _fold_by_reduction(matrix, combine, x)
-            else:
-                x = stored(matrix.fold(combine, x))
+            x = stored(matrix.fold(combine, x))
         return x
-
-
-def _fold_by_reduction(matrix: Sparse, combine: Binary, x: Numeric) -> Float[Array, "row lane"]:
-    """Does what `fold` does as one reduction, whose result XLA keeps.
-
-    In a user's `jit` XLA drops `stored`, and would work the pieces out again for each row.
-    """
-    terms = jnp.stack(matrix.slot_terms(x))
-    if combine is operator.add:
-        return terms.sum(0)
-    return lax.reduce(terms, np.zeros((), x.dtype), combine, (0,))
 
 
 def _take_rows(x: Float[Numeric, "column lane"], index: Int[Values, "row 1"]) -> Float[Numeric, "row lane"]:
@@ -177,7 +155,6 @@ def _build_spill(row: Indices, column: Indices, value: Numeric, place: Indices, 
         joins=_adding_into(long_row_of_piece, len(long_rows)) if piece_count > len(long_rows) else None,
         back=_adding_into(long_rows, rows),
         row=long_rows[long_row_of_piece, None].astype(np.uint32),
-        traced=is_traced(value),
     )
 
 

@@ -10,7 +10,7 @@ from jaxmpp.solvers.engine.batching.queue import Results
 from jaxmpp.solvers.engine.batching.tiles import TileSearch
 from jaxmpp.solvers.engine.joint.rounds import JointRounds
 from jaxmpp.solvers.engine.joint.tuning import HEDGE_SEARCH
-from jaxmpp.solvers.engine.local_search.cycle import Start
+from jaxmpp.solvers.engine.local_search.inputs import Start
 from jaxmpp.solvers.engine.local_search.job import CostedPlan
 from jaxmpp.solvers.engine.whole.feasibility_pump import is_progress, pulling_penalty
 

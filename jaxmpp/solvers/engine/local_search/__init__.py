@@ -8,15 +8,21 @@ docs/method/local-search.md describes the method.
 The modules, from the outermost loop inward:
 
     scope           which problems the search takes
+    scope           which problems the search takes
     strategy        each cycle's schedule, and when to stop
-    cycle           one cycle: rounds of exact costing, new cuts and annealing
+    cycle           one cycle on a tile of scenarios, given its `inputs`
+    rounds          one scenario's rounds of exact costing, new cuts and annealing
     running_totals  the first whole plan, by sum-up rounding
     costing         a plan's exact cost, by the model's own rules
     time_sharing    each period's linear program, for each of the `groups` of tasks; `simplex` solves them
     cutting_planes  the Benders cuts that those programs' prices give
-    annealing       the accepting and refusing of `moves`, whose costs are read from the `landscape`
-    job             what is worked out once for a problem, with each decision's `effects` and `partners`
+    annealing       the accepting and refusing of moves; `hedged_annealing` does it for a hedge
+    moves           how they are drawn, from `anchors` and `dice`; `fitting` fits them to the plan
+    outlook         the estimate by which most of them are passed over
+    landscape       the full cost of the others; `terrain` lays it out
+    job             what is worked out once for a problem: each decision's `effects`, `imprints`, `partners`
     careers         where those who join a type are later, if people move between types
+    tables          sums, joins and look-ups in the forms that XLA compiles well
     tuning          every number that was chosen and not derived
 
 Terms:

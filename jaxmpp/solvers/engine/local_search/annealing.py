@@ -20,6 +20,7 @@ from jaxmpp.solvers.engine.form.lanes import choose
 from jaxmpp.solvers.engine.local_search.anchors import Anchors, sample_anchors
 from jaxmpp.solvers.engine.local_search.dice import roll
 from jaxmpp.solvers.engine.local_search.effects import Effects
+from jaxmpp.solvers.engine.local_search.fitting import Fitted, fitted
 from jaxmpp.solvers.engine.local_search.landscape import (
     Landscape,
     Standing,
@@ -27,10 +28,10 @@ from jaxmpp.solvers.engine.local_search.landscape import (
     rise_in_cost,
     standing_after,
 )
-from jaxmpp.solvers.engine.local_search.moves import Fitted, Move, Outlook, draw, fitted
-from jaxmpp.solvers.engine.local_search.outlook import outlook_from
+from jaxmpp.solvers.engine.local_search.moves import Move, draw
+from jaxmpp.solvers.engine.local_search.outlook import Outlook, outlook_from
 from jaxmpp.solvers.engine.local_search.partners import Partners
-from jaxmpp.solvers.engine.local_search.tables import next_open
+from jaxmpp.solvers.engine.local_search.tables import column, next_open
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES
 from jaxmpp.solvers.kernels import one_kernel, stored
 
@@ -123,10 +124,7 @@ def _walked(judge: Judge, moves: Fitted, allowances: Float[Array, " move"], walk
     def step(carry: tuple[Array, Walk]) -> tuple[Array, Walk]:
         number, walk = carry
         move, before, allowance = jax.tree.map(
-            lambda values: stored(
-                lax.dynamic_index_in_dim(values, number, -1, False, allow_negative_indices=False)
-            ),
-            (moves.move, moves.before, allowances),
+            partial(column, number), (moves.move, moves.before, allowances)
         )
         position, rise = judge.trial(walk.position, move)
         still_fits = ((move.cells(walk.plan) == before) | (move.people == 0)).all()

@@ -5,7 +5,7 @@ the least cost of overtime and shortage. The cuts only guide the search, so a mi
 wrong.
 """
 
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -51,9 +51,8 @@ def no_cuts(sharing: TimeSharing, periods: int) -> Cuts:
 def _within_group(values: Float[Array, "member group period"], members: Int[Array, "item group"]) -> Array:
     """Takes, for each item, the values of the member of its own group that it names."""
     group = np.arange(members.shape[-1], dtype=np.int32)
-    return stored(
-        stored(values).at[members, group].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    taken = stored(values).at[members, group].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return stored(taken)
 
 
 def benders_cut(sharing: TimeSharing, duals: Duals) -> Cuts:
@@ -96,13 +95,11 @@ def _cuts_from_nearby_periods(sharing: TimeSharing, duals: Duals, shortage_cost:
 
     def from_each_lender(values: Array) -> Array:
         twice = joined(values, values, axis=-1)  # so that the last period is followed by the first
-        return stored(
-            jax.vmap(
-                partial(
-                    lax.dynamic_slice_in_dim, twice, slice_size=periods, axis=-1, allow_negative_indices=False
-                )
-            )(first_lenders)
-        )
+
+        def window(first: Values) -> Array:
+            return lax.dynamic_slice_in_dim(twice, first, periods, axis=-1, allow_negative_indices=False)
+
+        return stored(jax.vmap(window)(first_lenders))
 
     lent = jax.tree.map(from_each_lender, duals)
     lent = lent._replace(price=jnp.minimum(lent.price, shortage_cost))

@@ -25,8 +25,8 @@ from jaxmpp.solvers.engine.local_search.annealing import (
 )
 from jaxmpp.solvers.engine.local_search.effects import Effects, frozen
 from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing
-from jaxmpp.solvers.engine.local_search.moves import Move, Outlook
-from jaxmpp.solvers.engine.local_search.outlook import outlook_from
+from jaxmpp.solvers.engine.local_search.moves import Move
+from jaxmpp.solvers.engine.local_search.outlook import Outlook, outlook_from
 
 
 class HedgedRound(NamedTuple):

@@ -1,7 +1,7 @@
 """Costs a move without simulating the plan or solving any program.
 
 A plan's `Standing` holds the values of its cuts and limits. These are affine in the decisions, so a move
-changes them through the few imprints of its controls: see `effects.py`. The cost of a period then follows
+changes them through the few imprints of its controls: see `imprints.py`. The cost of a period then follows
 from its standing.
 
 This is the search's innermost loop, and is written for XLA on a CPU. Every array has periods on its last
@@ -73,7 +73,7 @@ def _change(landscape: Landscape, move: Move, leg: Array, imprint: Array) -> Flo
             left = jnp.where(joined >= 0, career, left)
         return jnp.where((now >= first) & (now <= last), amount * left, 0)
 
-    return stored((through(0) + through(1)) * read(imprints.weight, imprint))
+    return stored((through(end=0) + through(end=1)) * read(imprints.weight, imprint))
 
 
 def standing_after(landscape: Landscape, standing: Standing, move: Move) -> Standing:

@@ -1,10 +1,10 @@
-"""Draws the moves that annealing tries, and fits them to the plan.
+"""Draws the moves that annealing tries.
 
 A move has two *legs*. The first changes one control, and the second, which may be empty, changes a partner
 to make up for it. A leg has two *ends*: it takes people from one period, and adds people in another. With
 both ends it shifts a decision in time, and with one it makes the decision smaller or larger.
 
-A block's moves are drawn side by side, and all are fitted to the plan that the block starts from.
+A block's moves are drawn side by side, without knowing the plan. `fitting.py` then fits them to it.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmpp.model.courses import classes_for
-from jaxmpp.solvers.engine.form.classes import Classes
-from jaxmpp.solvers.engine.form.lanes import larger, smaller
+from jaxmpp.solvers.engine.form.lanes import smaller
 from jaxmpp.solvers.engine.local_search.anchors import Anchors
 from jaxmpp.solvers.engine.local_search.dice import Dice
 from jaxmpp.solvers.engine.local_search.effects import Effects
@@ -41,15 +39,6 @@ class Move(NamedTuple):
     def cells(self, table: ByDecision) -> Float[Array, "end leg *move"]:
         """Reads the decisions that it changes in a table."""
         return looked_up(table, self.control, self.period)
-
-
-class Outlook(NamedTuple):
-    """What can be said of a change to each decision without costing it: see `outlook.py`."""
-
-    reduced_cost: (
-        ByDecision  # the least that one more person adds to the cost, or the most that one fewer saves
-    )
-    headroom: ByDecision  # more people than this would pass a limit that counts the decision
 
 
 def _offset(die: Array, mean: Array | float) -> Int[Array, " move"]:
@@ -104,68 +93,3 @@ def draw(dice: Dice, anchors: Anchors, effects: Effects, team: Float[Array, ""])
         period=by_end(anchored.clip(0, last), shifted.clip(0, last)),
         people=by_end(at_anchor, elsewhere),
     )
-
-
-def _from_nearest_period(effects: Effects, plan: ByDecision, moves: Move) -> Move:
-    """Moves each taking end to the nearest period that has anybody to take."""
-    decisions = plan.shape[1]
-    period = jnp.arange(decisions, dtype=jnp.int32)
-    # Distance and period are coded as one number, whose least is the nearest period, and the earlier of two.
-    code = stored(abs(period - period[:, None]) * decisions + period)
-    has_anybody = stored(plan > effects.lower)
-    nearest = stored(stored(jnp.where(has_anybody[:, None], code, decisions**2).min(-1)) % decisions)
-    taking, adding = moves.period
-    return moves._replace(period=pair(looked_up(nearest, moves.control, taking), adding))
-
-
-def _in_classes(classes: Classes, before: Array, most: Array, moves: Move) -> Move:
-    """Closes a class that a move would leave too small, and makes up one that it would open too small."""
-    taking, adding = (jax.tree.map(lambda table, end=end: table[end], classes) for end in (0, 1))
-    taken, added = moves.people
-    rounded_down, _ = taking.allowed(larger(before[0] + taken, 0))
-    # A shift adds as many people as it really took.
-    is_shift = (taken != 0) & (added != 0)
-    wanted = smaller(before[1] + jnp.where(is_shift, before[0] - stored(rounded_down), added), most)
-    _, rounded_up = adding.allowed(wanted)
-
-    in_classes = jnp.where(moves.people != 0, pair(rounded_down, rounded_up), before)
-    after = stored(jnp.where(classes.size > 1, in_classes, before + moves.people))
-    return moves._replace(
-        people=stored(after - before),
-        classes=stored(classes_for(after, classes.size) - classes_for(before, classes.size)),
-    )
-
-
-class Fitted(NamedTuple):
-    """Moves that are fitted to a plan."""
-
-    move: Move
-    before: Float[Array, "end leg *move"]  # the plan's decisions, without which the fit does not hold
-    least_rise: Float[Array, "*move"]  # in cost, by the outlook; infinite if the move passes a limit
-
-
-def fitted(effects: Effects, plan: ByDecision, outlook: Outlook, moves: Move) -> Fitted:
-    """Fits moves to the plan, and estimates what each would add to its cost."""
-    moves = _from_nearest_period(effects, plan, moves)
-    taking, adding = moves.period
-    before = moves.cells(plan)
-    most = looked_up(effects.upper, moves.control, adding)
-    # A leg that would put people back where it took them does nothing.
-    goes_nowhere = (taking == adding) & (moves.people[0] + moves.people[1] == 0)
-    moves = moves._replace(people=stored(jnp.where(goes_nowhere, 0, moves.people)))
-    rise = 0.0
-    if effects.classes is not None:
-        classes = jax.tree.map(moves.cells, effects.classes)
-        moves = _in_classes(classes, before, most, moves)
-        rise = classes.cost * moves.classes
-    rise = stored(rise + moves.cells(outlook.reduced_cost) * moves.people)
-
-    taken, added = moves.people
-    # One leg may make room for the other, by taking people out of the same period.
-    swaps = (taking[::-1] == adding) & (taken[::-1] != 0)
-    has_headroom = swaps | (added <= looked_up(outlook.headroom, moves.control, adding))
-    can_take = (taken == 0) | (before[0] + taken >= looked_up(effects.lower, moves.control, taking))
-    can_add = (added == 0) | ((before[1] + added <= most) & has_headroom)
-    by_leg = stored(jnp.where(can_take & can_add, rise[0] + rise[1], jnp.inf))
-    is_idle = (taken[0] == 0) & (added[0] == 0)
-    return Fitted(moves, before, least_rise=jnp.where(is_idle, jnp.inf, by_leg[0] + by_leg[1]))

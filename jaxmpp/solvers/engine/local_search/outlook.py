@@ -1,11 +1,12 @@
 """Estimates, for all decisions at once, what a change would cost and how large it can be.
 
-Nineteen moves in twenty are refused. The `Outlook` tells most of those apart in a few look-ups, so that only
-the others are costed in full. A period's cost is convex, so its slope at the present plan never overstates
-what a move adds.
+Only about one move in a hundred is accepted. The `Outlook` tells most of the others apart in a few look-ups,
+so that they need not be costed in full. A period's cost is convex, so its slope at the present plan never
+overstates what a move adds.
 """
 
 from functools import reduce
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -13,10 +14,18 @@ from jaxtyping import Array, Float
 
 from jaxmpp.solvers.engine.form.lanes import larger
 from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing
-from jaxmpp.solvers.engine.local_search.moves import Outlook
 from jaxmpp.solvers.engine.local_search.tables import looked_up, summed
 from jaxmpp.solvers.engine.local_search.tuning import MOVES
 from jaxmpp.solvers.kernels import one_kernel, stored
+
+
+class Outlook(NamedTuple):
+    """What can be said of a change to each decision without costing it."""
+
+    # The least that one more person adds to the cost, and the most that one fewer saves.
+    reduced_cost: Float[Array, "control decision"]
+    # More people than this would pass a limit that counts the decision.
+    headroom: Float[Array, "control decision"]
 
 
 def _prices(landscape: Landscape, standing: Standing) -> Float[Array, "quantity period"]:
@@ -54,15 +63,13 @@ def _imprint_costs(landscape: Landscape, prices: Array) -> Float[Array, "imprint
     cost = jnp.pad((imprints.weight * prices[imprints.quantity])[:, :periods], ((0, 0), (0, 1)))
     log_left = stored(jnp.pad(imprints.log_left[:, :periods], ((0, 0), (0, 2)), mode="edge"))
     staying = stored(jnp.exp(jnp.diff(log_left)))
-    _, to_the_end = lax.scan(
-        one_period_earlier, jnp.zeros_like(cost[:, 0]), (cost.T, staying.T), reverse=True
-    )
+    nothing = jnp.zeros_like(cost[:, 0])
+    _, to_the_end = lax.scan(one_period_earlier, nothing, (cost.T, staying.T), reverse=True)
     left_after_last = jnp.exp(at(log_left, after_last) - at(log_left, first))
     costs = at(to_the_end.T, first) - left_after_last * at(to_the_end.T, after_last)
     if landscape.careers is not None:
-        by_arrival = jnp.pad(
-            (landscape.careers * prices[: len(landscape.room)]).sum(-1), ((0, 0), (0, 1), (0, 0))
-        )
+        headcount_prices = prices[: len(landscape.room)]
+        by_arrival = jnp.pad((landscape.careers * headcount_prices).sum(-1), ((0, 0), (0, 1), (0, 0)))
         of_careers = at(by_arrival[imprints.joined, :, imprints.quantity], first)
         costs = jnp.where(imprints.joined[:, None] >= 0, of_careers, costs)
     return jnp.where(imprints.counts_classes[:, None], 0, imprints.per_person * costs)

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model import Layout
 from jaxmpp.model.arrays import Values
-from jaxmpp.solvers.engine.local_search.effects import padded_lists
+from jaxmpp.solvers.engine.local_search.imprints import padded_lists
 
 
 class Partners(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmpp.model.arrays import Numeric, Values, namespace
-from jaxmpp.solvers.engine.local_search.cycle import Schedule
+from jaxmpp.solvers.engine.local_search.inputs import Schedule
 from jaxmpp.solvers.engine.local_search.job import CostedPlan, SearchJob
 from jaxmpp.solvers.engine.local_search.tuning import CYCLES, MOVES, Heat, Regime
 
@@ -23,7 +23,7 @@ def wrapped_seed(seed: int) -> Int[np.ndarray, ""]:
 
 
 def schedule(
-    job: SearchJob, number: Int[Numeric, ""], seed: Int[Numeric, ""], commit: int | None = None
+    job: SearchJob, number: Int[Values, ""], seed: Int[Numeric, ""], commit: int | None = None
 ) -> Schedule:
     """Returns the schedule of the cycle with this number, counting from zero. `commit` is a hedge's."""
     xp = namespace(number)

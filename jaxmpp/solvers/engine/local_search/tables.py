@@ -1,4 +1,4 @@
-"""Reads and pads the annealing's tables, in the forms that XLA turns into the least code."""
+"""Sums, joins and reads the search's tables, in the forms that XLA vectorises within one kernel."""
 
 from functools import partial
 from math import prod
@@ -24,6 +24,11 @@ def read(table: Array, *index: Int[Array, ""] | int) -> Array:
     starts = [jnp.int32(start) for start in (*index, *[0] * len(rest))]
     sizes = (1,) * len(index) + rest
     return lax.dynamic_slice(table, starts, sizes, allow_negative_indices=False).reshape(rest)
+
+
+def column(index: Int[Array, ""], table: Array) -> Array:
+    """Returns `table[..., index]`, and keeps it for all that read it."""
+    return stored(lax.dynamic_index_in_dim(table, index, -1, keepdims=False, allow_negative_indices=False))
 
 
 def next_open(is_closed: Bool[Array, " entry"], start: Int[Array, ""]) -> Int[Array, ""]:

@@ -17,9 +17,11 @@ from jaxmpp.model.arrays import Values
 from jaxmpp.solvers.engine.form.lanes import choose
 from jaxmpp.solvers.engine.local_search.anchors import Anchors, sample_anchors
 from jaxmpp.solvers.engine.local_search.dice import roll, subkey
+from jaxmpp.solvers.engine.local_search.fitting import Fitted, fitted
 from jaxmpp.solvers.engine.local_search.job import SearchJob
 from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing, period_costs, standing_after
-from jaxmpp.solvers.engine.local_search.moves import Fitted, Move, Outlook, draw, fitted
+from jaxmpp.solvers.engine.local_search.moves import Move, draw
+from jaxmpp.solvers.engine.local_search.outlook import Outlook
 from jaxmpp.solvers.engine.local_search.tables import REGISTER, read, summed, to_whole_registers
 from jaxmpp.solvers.engine.local_search.terrain import terrain_of
 from jaxmpp.solvers.engine.local_search.tuning import MOVES

@@ -15,7 +15,7 @@ from jaxmpp.model.derived import assignable
 from jaxmpp.model.rules import skill_rates
 from jaxmpp.model.units import output_units
 from jaxmpp.solvers.engine.form.lanes import clip, larger, smaller
-from jaxmpp.solvers.engine.local_search.effects import padded_lists
+from jaxmpp.solvers.engine.local_search.imprints import padded_lists
 from jaxmpp.solvers.engine.local_search.job import SearchJob
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
 

@@ -9,7 +9,8 @@ from jaxtyping import Array, Bool, UInt32
 
 from jaxmpp.solvers.engine.local_search.dice import uniform
 from jaxmpp.solvers.engine.local_search.effects import Effects
-from jaxmpp.solvers.engine.local_search.moves import Fitted, Move
+from jaxmpp.solvers.engine.local_search.fitting import Fitted
+from jaxmpp.solvers.engine.local_search.moves import Move
 from jaxmpp.solvers.engine.polish.tuning import POLISH
 from jaxmpp.solvers.kernels import stored
 
