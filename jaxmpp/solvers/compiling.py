@@ -63,6 +63,7 @@ def cpu_options(split_passes: bool) -> XlaOptions:
 
 _PASSES_AGAINST_JOINED_KERNELS = (
     "cpu-parallel-task-assigner",  # one kernel cannot use other cores
+    "constant_folding",  # it copies constant arguments into a kernel, and XLA aborts on the unused ones
     "tree_reduction_rewriter",  # it makes two slow loops of each long sum
     # These three copy a loop's whole body to study it, which takes a tenth of the time to compile.
     "simplify-while-loops",

@@ -1,6 +1,7 @@
 """Functions that are compiled as one kernel, and compiling in another thread."""
 
 import logging
+import re
 from threading import Event
 
 import jax
@@ -43,6 +44,18 @@ def test_a_function_becomes_one_kernel_whatever_its_arguments():
     entry = code.as_text().partition("ENTRY")[2]
     assert entry.count(MARK) == 1
     assert " while(" not in entry
+
+
+def test_a_kernel_uses_the_constants_that_it_is_given():
+    """If XLA copied one into the kernel, the argument would be unused, on which it may abort."""
+    table = np.sin(np.arange(5000, dtype=np.float32))
+
+    def with_a_constant(values):
+        return one_kernel(jnp.multiply)(values, jnp.asarray(table))
+
+    code = compiling.compiled(with_a_constant, ARGUMENTS[:1], compiling.JOINED_KERNELS)
+    np.testing.assert_array_equal(code(ARGUMENTS[0]), table)
+    assert len(re.findall(r"f32\[5000\]\S* constant", code.as_text())) == 1
 
 
 def test_a_users_own_jit_joins_nothing():
