@@ -17,7 +17,6 @@ from jaxmpp.model import Problem
 from jaxmpp.model.plan import fixed_decisions
 from jaxmpp.model.problem import leaves_of
 from jaxmpp.model.program import Decisions, Program, build_program
-from jaxmpp.planning.compiled_engines import CompiledEngines
 from jaxmpp.planning.handover import handover_gap
 from jaxmpp.planning.highs_alone import HighsAlone
 from jaxmpp.planning.keeping_close import Restriction, earlier_decisions, kept_close
@@ -25,6 +24,7 @@ from jaxmpp.planning.methods import Solver
 from jaxmpp.planning.solving import notice_broken_rules, solve_all
 from jaxmpp.planning.tuning import REPLANNING
 from jaxmpp.results.solution import Solution, statuses
+from jaxmpp.solvers.compiling import NotCompiled, without_compiling
 from jaxmpp.solvers.highs.fallback import goes_first
 from jaxmpp.solvers.options import Options
 
@@ -69,16 +69,13 @@ class Replanner:
     """
 
     def __init__(self) -> None:
-        self._compiled = CompiledEngines()
+        self._engine_has_run = False  # until then, setting it up for an edit would be wasted
 
     def afresh(self, problem: Problem, earlier: Solution | None, cancelled: Event) -> Replan:
         """Solves a problem as `solve` does, and so may compile."""
         options = Options(cancelled=cancelled)
-        solver = Solver(problem, options)
-        cheapest = solve_all(solver)
-        engine_ran = cheapest.steps is not None and cheapest.steps[0] > 0
-        if engine_ran and cheapest.has_plan[0] and not cancelled.is_set():
-            self._compiled.remember(solver.engine)
+        cheapest = solve_all(Solver(problem, options))
+        self._engine_has_run |= bool(cheapest.steps is not None and cheapest.steps[0] > 0)
         return Replan(self._kept_close(cheapest, earlier, options), cheapest)
 
     def quickly(self, problem: Problem, earlier: Solution | None, cancelled: Event) -> Replan:
@@ -125,14 +122,14 @@ class Replanner:
         self, problem: Problem, options: Options, restrict: Restriction | None = None
     ) -> Solution | None:
         """Solves a problem by the engine, or returns None if that would have to compile."""
-        if self._compiled.is_empty:
+        if not self._engine_has_run:
             return None
         solver = Solver(problem, replace(options, method="jax"), restrict, explains=False)
-        engine = self._compiled.ready_for(solver.engine, solver.program)
-        if engine is None:
+        try:
+            with without_compiling():
+                return solver.solve(problem)
+        except NotCompiled:
             return None
-        solver.engine = engine
-        return solver.solve(problem)
 
     def _changed_locally(self, cheapest: Solution, earlier: Solution, options: Options) -> Solution | None:
         """Finds a plan within the gap that keeps the earlier decisions, except around the edited periods.

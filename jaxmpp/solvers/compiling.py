@@ -9,8 +9,10 @@ import inspect
 import logging
 import os
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -38,6 +40,21 @@ QUICKLY: XlaOptions = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimi
 _tracing = Lock()
 _claiming = Lock()
 _compiled: dict[Hashable, Future[Code]] = {}
+_may_compile = ContextVar("may_compile", default=True)
+
+
+class NotCompiled(Exception):
+    """Code was asked for that this process does not have yet, inside `without_compiling`."""
+
+
+@contextmanager
+def without_compiling() -> Iterator[None]:
+    """Has this thread use only the code that is ready. Asking for any other raises `NotCompiled`."""
+    token = _may_compile.set(False)
+    try:
+        yield
+    finally:
+        _may_compile.reset(token)
 
 
 def cpu_options(split_passes: bool) -> XlaOptions:
@@ -261,6 +278,8 @@ def compiled(
     key = (function, static, mesh, structure, shapes, code_store.settings())
     with _claiming:
         is_new = key not in _compiled
+        if not _may_compile.get() and (is_new or not _compiled[key].done()):
+            raise NotCompiled(_purpose(function))
         promise = _compiled.setdefault(key, Future())
     in_float64 = jax.enable_x64.value  # JAX keeps this setting for each thread
 

@@ -109,6 +109,7 @@ def test_a_large_problem_goes_to_the_engine_unless_that_would_compile(monkeypatc
 
 def test_an_edit_is_polished_only_once_that_code_has_run(monkeypatch):
     monkeypatch.setattr(methods, "goes_first", lambda *arguments: False)
+    monkeypatch.setattr(compiling, "_compiled", {})  # other tests may have polished this shape
     polished = []
     polish = Polisher.run
     monkeypatch.setattr(Polisher, "run", lambda *arguments: polished.append(polish(*arguments)))

@@ -7,6 +7,7 @@ The compiled code is not trusted: plans are replayed and bounds worked out again
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import itemgetter
@@ -24,6 +25,7 @@ from jaxmpp.model.problem import varied
 from jaxmpp.model.program import Program, build_program
 from jaxmpp.model.variation import envelope, one_scenario
 from jaxmpp.model.verify import verify, with_least_shortage
+from jaxmpp.solvers.compiling import NotCompiled
 from jaxmpp.solvers.engine.batching import sizing
 from jaxmpp.solvers.engine.batching.effort import effort_for, inner_gap
 from jaxmpp.solvers.engine.batching.own_numbers import OwnNumbers
@@ -353,8 +355,9 @@ class Engine:
                 watch(rows, answer.steps[rows], answer.cost[rows], answer.bound[rows])
             return cost
 
-        for polisher, rows in self._polishers(batch.problem, wide):
-            polisher.run(jax.tree.map(itemgetter(rows), pumped), partial(offer, rows))
+        with suppress(NotCompiled):  # where nothing may be compiled, the pump's plans will do
+            for polisher, rows in self._polishers(batch.problem, wide):
+                polisher.run(jax.tree.map(itemgetter(rows), pumped), partial(offer, rows))
         return answer
 
     def _searched(
