@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmpp.model import Plan, Problem, rules, simulate
-from jaxmpp.model.arrays import Values, delayed
+from jaxmpp.model.arrays import Values, delayed, scan
 from jaxmpp.model.plan import decisions_of, plan_of
 from jaxmpp.model.units import output_units, units
 from jaxmpp.solvers.engine.form.reduction import limits_staffing
@@ -74,6 +74,23 @@ class Converter:
         people = np.where(over_type(np.add, people) > 0, people, earnings == over_type(np.maximum, earnings))
         shares = people / over_type(np.add, people)
         return Staffing(decisions=decisions_of(plan).mT, marks=self._places.marks(shares))
+
+    def rounded(self, relaxed: Plan, earnings: BySkill) -> Staffing:
+        """Rounds the relaxation's decisions, and carries each remainder forward. They may break rules."""
+        effects = self.job.search.effects
+        staffing = self.staffing(relaxed, earnings)
+
+        def one_period(owed: np.ndarray, period: tuple) -> tuple[np.ndarray, np.ndarray]:
+            wanted, least, most, classes = period
+            owed = owed + wanted
+            nearest = np.minimum(np.rint(owed), most) if classes is None else classes.rounded(owed, most)
+            decided = np.maximum(nearest, least)
+            return owed - decided, decided
+
+        tables = staffing.decisions, effects.lower, effects.upper, effects.classes
+        by_period = jax.tree.map(lambda table: np.moveaxis(table, -1, 0), tables)
+        _, decisions = scan(one_period, 0 * staffing.decisions[..., 0], by_period)
+        return staffing._replace(decisions=np.moveaxis(decisions, 0, -1))
 
     def standing(self, demand: ByTask, staffing: Staffing) -> Standing:
         """Simulates the decisions, and holds them against the model's rules with nobody assigned."""

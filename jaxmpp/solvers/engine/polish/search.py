@@ -56,6 +56,11 @@ class Pumped(NamedTuple):
     prices: ByTask  # the relaxation's, for one unit of demand
 
 
+def _chosen(mask: ScenarioMask, where_true: Staffing, elsewhere: Staffing) -> Staffing:
+    """Merges two batches, scenario by scenario."""
+    return jax.tree.map(lambda new, old: np.where(mask, new.T, old.T).T, where_true, elsewhere)
+
+
 class Polisher:
     """Polishes scenarios of one problem. Several threads may use it at once."""
 
@@ -107,17 +112,15 @@ class Polisher:
             end.decisions[row], end.marks[row] = annealed
         return end
 
-    def _start(self, pumped: Pumped) -> tuple[Guide, Staffing]:
-        """Returns what the relaxations say of where to move, and the staffing of the pump's plans."""
-        earnings = self._converter.earnings(pumped.prices)
+    def _guide(self, pumped: Pumped, earnings: np.ndarray) -> Guide:
+        """Returns what the relaxations say of where to move."""
         headcount = simulate(self._problem, pumped.relaxed, relax=True).headcount
         pairs = self._converter.job.pairs
-        guide = Guide(
+        return Guide(
             decisions=decisions_of(pumped.relaxed).mT,
             team=headcount.max((1, 2)),
             spots=None if pairs is None else sample_spots(pairs, earnings, headcount),
         )
-        return guide, self._converter.staffing(pumped.plan, earnings)
 
     def _goes_on(self, cost: ByScenario, bound: ByScenario, idle_cycles: np.ndarray) -> ScenarioMask:
         """Finds the scenarios that get another cycle."""
@@ -131,14 +134,19 @@ class Polisher:
         converter = self._converter
         gap = self._options.gap
         moves = POLISH.rounds * self._blocks * self._moves_in_block
-        guide, staffing = self._start(pumped)
+        earnings = converter.earnings(pumped.prices)
+        guide = self._guide(pumped, earnings)
+        # A pull that ends far from the bound has often strayed, and the relaxation is then a better start.
+        of_pump = converter.staffing(pumped.plan, earnings)
+        has_strayed = ~(pumped.bound >= pumped.cost * (1 - POLISH.strayed_gaps * gap))
+        staffing = _chosen(has_strayed, converter.rounded(pumped.relaxed, earnings), of_pump)
         rows = np.arange(len(pumped.cost))
         best_cost = np.nan_to_num(pumped.cost, nan=np.inf)
         idle_cycles = np.zeros(len(rows), int)
         for number in range(POLISH.most_cycles):
             demand = pumped.demand[rows]
             if number == 1:
-                # Where the pump's plan could not be mended, the search starts again from deciding nothing.
+                # Where no valid plan has been found, the search starts again from deciding nothing.
                 staffing.decisions[np.isinf(best_cost)] = converter.job.search.effects.lower
             staffing = self._annealed(number, guide, staffing, converter.standing(demand, staffing))
             plan = converter.plan(staffing, converter.standing(demand, staffing))
@@ -146,6 +154,11 @@ class Polisher:
 
             has_gained = cost < best_cost * (1 - POLISH.worthwhile_gaps * gap)
             idle_cycles = np.where(has_gained, 0, idle_cycles + 1)
+            if number == 0:
+                # If the pump's plan is still the best, it gets its turn.
+                goes_back = has_strayed & np.isfinite(cost) & (cost == best_cost)
+                staffing = _chosen(goes_back, of_pump, staffing)
+                idle_cycles[goes_back] = 0
             goes_on = self._goes_on(cost, pumped.bound[rows], idle_cycles)
             if not (goes_on.any() and self._options.seconds_left):
                 break

@@ -23,6 +23,9 @@ class PolishTuning:
     # A plan is polished while it is more than this many gaps from its bound. At 1.2 gaps, plans came out no
     # cheaper, and a workforce that the pump all but proves had to wait for the compiler.
     wide_gaps: float = 2.0
+    # A plan that is more than this many gaps from its bound is set aside for the first cycle, which starts
+    # from the relaxation. That saved 0.3% over 500 periods with classes. Values from 2 to 10 did alike.
+    strayed_gaps: float = 5.0
 
     # --- Cycles. The *choices* are the decisions that are free, and each pair of skills in each period ---
 
