@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.text import Text
 
 from jaxmpp.files.atomic import writing
+from jaxmpp.timing import is_compiling
 
 # Control characters, line separators, the marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -195,6 +196,13 @@ class AdvanceBar(Protocol):
     ) -> None: ...
 
 
+class _CompilingNote:
+    """Says why a progress bar stands still. Rich asks for its text at each redraw."""
+
+    def __rich__(self) -> Text:
+        return Text("compiling for this shape of problem" if is_compiling() else "", "dim")
+
+
 @contextmanager
 def progress(doing: str, total: int | None = None) -> Iterator[AdvanceBar]:
     """Shows a progress bar on standard error, if that is a terminal, and yields a function to move it on."""
@@ -204,7 +212,8 @@ def progress(doing: str, total: int | None = None) -> Iterator[AdvanceBar]:
     from rich import progress as bars
 
     counted = bars.TaskProgressColumn("{task.completed:,.0f} of {task.total:,.0f}")
-    columns = ("{task.description}", bars.BarColumn(), counted, bars.TimeElapsedColumn())
+    note = bars.RenderableColumn(_CompilingNote())
+    columns = ("{task.description}", bars.BarColumn(), counted, bars.TimeElapsedColumn(), note)
     with bars.Progress(
         *columns, console=_ERR, transient=True, redirect_stdout=False, refresh_per_second=_REDRAWS_A_SECOND
     ) as bar:

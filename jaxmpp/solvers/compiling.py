@@ -25,6 +25,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled, Lowered
 from jaxtyping import PyTree
 
+from jaxmpp import timing
 from jaxmpp.solvers import code_store
 from jaxmpp.solvers.kernels import joining_kernels
 
@@ -139,6 +140,7 @@ class _Recipe:
             # JAX remembers the trace of a function, so it is given a new one each time.
             return jax.jit(partial(self.function), donate_argnums=self.donated).lower(*arguments)
 
+    @timing.compiling()
     def _trace_and_compile(self, arguments: tuple) -> Compiled:
         began = time.perf_counter()
         lowered = self._lowered(arguments, self.joins_kernels)

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from jaxmpp import Plan, Problem, Solution
+from jaxmpp import Plan, Problem, Solution, timing
 from jaxmpp.cli import terminal
 from jaxmpp.cli.views import plan
 from jaxmpp.figures.digest import Digest
@@ -83,3 +83,7 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys):
     out, err = capsys.readouterr()
     assert out == ""
     assert "1,500 of 2,000" in err
+    assert "compiling" not in err
+    with timing.compiling(), terminal.progress("Solving", 2000):
+        pass
+    assert "compiling" in capsys.readouterr().err
