@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -17,6 +18,7 @@ from jaxmpp.planning.diagnosis import explain, shortfall_of
 from jaxmpp.planning.incumbents import Incumbents
 from jaxmpp.planning.tuning import KEEPING_CLOSE, REPLANNING
 from jaxmpp.results.solution import Diagnosis, Solution
+from jaxmpp.solvers.highs.fallback import on_new_threads
 from jaxmpp.solvers.highs.solver import Allowance, HighsResult, solve
 from jaxmpp.solvers.options import Options
 
@@ -35,7 +37,9 @@ _LIMITS = (
 def _run(program: Program, options: Options, seconds: float, start: np.ndarray | None = None) -> HighsResult:
     if options.cancelled.is_set():
         return HighsResult(x=None, bound=0.0)
-    return solve(program, options, Allowance(deadline=time.monotonic() + seconds), start)
+    allowed = Allowance(deadline=time.monotonic() + seconds)
+    (result,) = on_new_threads(options, [partial(solve, program, options, allowed, start)])
+    return result
 
 
 def _limits_lifted_in_turn(problem: Problem) -> Iterator[tuple[str, Problem]]:

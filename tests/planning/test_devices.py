@@ -14,7 +14,7 @@ from cases import paper
 import jaxmpp
 from jaxmpp.model.paper_example import paper_ensemble
 from jaxmpp.model.program import build_program
-from jaxmpp.solvers.engine.batching import sizing
+from jaxmpp.solvers.engine.batching import runner, sizing
 from jaxmpp.solvers.engine.batching.queue import Queue, advance, blank
 from jaxmpp.solvers.engine.engine import Engine
 from jaxmpp.solvers.options import Options
@@ -150,9 +150,8 @@ def test_an_accelerator_builds_its_own_buffers(monkeypatch):
     problem = paper_ensemble(3)
     engine = Engine(problem, build_program(problem), Options())
     uploaded = []
-    put = jax.device_put
     expected = engine.solve(problem).cost
     engine.runner.platform = "gpu"
-    monkeypatch.setattr(jax, "device_put", lambda tree, *where: uploaded.append(tree) or put(tree, *where))
+    monkeypatch.setattr(runner, "placed", lambda tree, *where, **how: uploaded.append(tree) or tree)
     np.testing.assert_array_equal(engine.solve(problem).cost, expected)
     assert [type(tree) for tree in uploaded] == [Queue]

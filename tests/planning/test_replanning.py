@@ -1,9 +1,11 @@
 """Planning again after an edit agrees with `solve`, stays close, and compiles nothing."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 
+import highspy
 import jax
 import numpy as np
 import pytest
@@ -75,6 +77,20 @@ def test_a_small_edit_moves_no_decision():
     problem = jaxmpp.load(HOSPITAL, changes={'workers."Care assistant".hire_cost': 2500})
     assert (decisions_of(jaxmpp.solve(problem).plan) != decisions_of(earlier.plan)).any()
     assert (decisions_of(replanned(replanner, problem, earlier).plan) == decisions_of(earlier.plan)).all()
+
+
+def test_highs_may_have_run_before_with_other_threads():
+    """A program that has used HiGHS itself has fixed its thread count, in the thread that it used."""
+
+    def after_a_run():
+        own = highspy.Highs()
+        own.setOptionValue("threads", 3)
+        own.setOptionValue("output_flag", False)
+        own.run()
+        return replanned(Replanner(), jaxmpp.load(HOSPITAL), None)
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(after_a_run).result().has_plan[0]
 
 
 def test_an_impossible_edit_is_explained_without_compiling():

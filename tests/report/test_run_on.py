@@ -6,6 +6,7 @@ from report.shop import Page
 
 import jaxmpp
 from jaxmpp.cli.views import plan as plan_view
+from jaxmpp.figures.digest import Digest
 
 MONTHS = ("2027-01", "2027-02", "2027-03")
 
@@ -49,7 +50,7 @@ def test_the_report_shows_the_table_and_the_run_on_apart(solution):
 
 
 def test_the_terminal_splits_the_cost(solution, capsys):
-    plan_view.show(solution, full=False)
+    plan_view.show(Digest(solution), full=False)
     before, _, after = " ".join(capsys.readouterr().out.split()).partition("The run-on, 2027-04 to 2027-05")
     assert "2027-03" in before and "2027-04" not in before
     assert "Up to 2027-03 64 34.8% Run-on, 2 periods 120 65.2% Total 184" in after
@@ -97,7 +98,7 @@ def test_a_decision_that_is_already_made_says_so(capsys):
     assert (
         "Hire 1 person as clerk (already decided)" in page.text and "clerk (1, already decided)" in page.text
     )
-    plan_view.show(solution, full=False)
+    plan_view.show(Digest(solution), full=False)
     assert "Hire clerk . 1* " in " ".join(capsys.readouterr().out.split())
 
 

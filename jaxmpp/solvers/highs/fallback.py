@@ -75,6 +75,17 @@ class _Credit:
             self._widest_gap_in_vain = max(self._widest_gap_in_vain, start.gap)
 
 
+def on_new_threads(options: Options, runs: Sequence[Callable[[], HighsResult]]) -> list[HighsResult]:
+    """Makes runs of HiGHS on new threads, and cancels them all if one fails or the user interrupts."""
+    # HiGHS fixes its thread count for good in the thread that calls it, so it is kept off the caller's.
+    with ThreadPoolExecutor(cores()) as pool:
+        try:
+            return list(pool.map(lambda run: run(), runs))
+        except BaseException:
+            options.cancelled.set()
+            raise
+
+
 class Fallback:
     """Runs HiGHS on the scenarios of one solve, one to a core, within a budget that they share.
 
@@ -112,11 +123,13 @@ class Fallback:
             start = starts[index] if starts else None
             return self._run(program.for_scenario(scenarios, index), start, TUNING.seconds_each, briefly)
 
-        return self._on_threads([partial(solve_scenario, index) for index in range(len(scenarios.demand))])
+        runs = [partial(solve_scenario, index) for index in range(len(scenarios.demand))]
+        return on_new_threads(self.options, runs)
 
     def solve_whole(self, program: Program, start: Incumbent | None, briefly: bool = False) -> HighsResult:
         """Solves one program that already holds its demand, such as the joint program of a hedge."""
-        (result,) = self._on_threads([partial(self._run, program, start, TUNING.seconds_in_all, briefly)])
+        run = partial(self._run, program, start, TUNING.seconds_in_all, briefly)
+        (result,) = on_new_threads(self.options, [run])
         return result
 
     def insist(self, program: Program) -> HighsResult:
@@ -126,18 +139,8 @@ class Fallback:
         """
         allowed = Allowance(deadline=inf, work=TUNING.work_after_first_plan, counts_from_first_plan=True)
         program = program.relaxed() if self.options.relax else program
-        (result,) = self._on_threads([partial(solve, program, self.options, allowed, None)])
+        (result,) = on_new_threads(self.options, [partial(solve, program, self.options, allowed, None)])
         return result
-
-    def _on_threads(self, runs: list[Callable[[], HighsResult]]) -> list[HighsResult]:
-        """Makes the runs on new threads, and cancels them all if one fails or the user interrupts."""
-        # HiGHS fixes its thread count for good in the thread that calls it, so it is kept off the caller's.
-        with ThreadPoolExecutor(cores()) as pool:
-            try:
-                return list(pool.map(lambda run: run(), runs))
-            except BaseException:
-                self.options.cancelled.set()
-                raise
 
     def _seconds_for(self, start: Incumbent | None, most_seconds: float) -> float:
         """Returns how long the next run may take. At zero or less, it is not made."""
