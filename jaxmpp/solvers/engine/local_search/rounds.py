@@ -9,6 +9,7 @@ In a hedge, the decisions of the first periods are *committed*: they are the sam
 weighted sum of the scenarios' costs decides whether they change.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -133,7 +134,8 @@ class ScenarioCycle:
         def annealed() -> tuple[Array, Cuts]:
             load = replayed.load._replace(need=replayed.load.need + state.margin)
             cuts = self._renewed(state.cuts, sharing, shares.duals, shortage_cost, load)
-            return self._annealed(state, cuts, replayed._replace(load=load)), cuts
+            walked = partial(self._annealed, state, cuts, replayed._replace(load=load))
+            return lax.cond(self._is_probe(state.number), lambda: state.plan, walked), cuts
 
         def unchanged() -> tuple[Array, Cuts]:
             return state.plan, state.cuts
@@ -234,7 +236,7 @@ class ScenarioCycle:
         limit_penalty = jnp.maximum(limit_penalty, CYCLES.least_limit_penalty)
         settings = AnnealingRound(
             key=subkey(schedule.seed, state.number),
-            blocks=jnp.where(self._is_probe(state.number), 0, schedule.blocks),
+            blocks=schedule.blocks,
             temperature=in_float32(_geometric(schedule.temperature, self._progress(state.number))),
             relaxed=in_float32(self.start.decisions),
             team=in_float32(self.start.headcount.max()),
