@@ -15,11 +15,12 @@ class PolishTuning:
 
     # The most decisions times periods times tasks. A cycle then takes some seconds. Untested: the value.
     most_work: float = 2e7
-    # The pump leaves a scenario whose gap is over this many gaps after a pull. Leaving sooner saved no time.
-    left_gaps: float = 3.0
-    # It pulls the others until more than this many pulls in a row fail. With three, large teams
-    # took 1.4 to 1.7 times the steps, for 0.02%.
-    pump_patience: float = 1.0
+    # The pump leaves a scenario whose gap is over this many gaps after a pull. Its bound then rises no more.
+    # At three gaps, bounds were up to 0.03% lower, and a permit office took half as long again.
+    left_gaps: float = 10.0
+    # It pulls the others until more than this many pulls in a row fail. With three, large teams took up to
+    # 1.3 times as long, and with one their bounds were 0.005% lower.
+    pump_patience: float = 2.0
     # A plan is polished while it is more than this many gaps from its bound. At 1.2 gaps, plans came out no
     # cheaper, and a workforce that the pump all but proves had to wait for the compiler.
     wide_gaps: float = 2.0
