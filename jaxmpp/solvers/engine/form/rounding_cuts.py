@@ -13,9 +13,10 @@ from jaxtyping import Bool, Float
 
 from jaxmpp.model.arrays import Numeric, Values, namespace
 from jaxmpp.model.program import Block
-from jaxmpp.solvers.engine.form.lanes import larger, smaller, stored
+from jaxmpp.solvers.engine.form.lanes import larger, smaller
 from jaxmpp.solvers.engine.form.sparse import Matrix, Sparse, sparse
 from jaxmpp.solvers.engine.form.tuning import FORM
+from jaxmpp.solvers.kernels import stored
 
 ByRow = Float[Values, "row lane"]
 

@@ -17,7 +17,6 @@ from jaxmpp.model.program import Block, Program
 from jaxmpp.solvers.engine.form.classes import Classes, build_classes, with_classes_folded
 from jaxmpp.solvers.engine.form.implied_bounds import implied_upper
 from jaxmpp.solvers.engine.form.imputed_costs import ImputedCosts, imputed_costs
-from jaxmpp.solvers.engine.form.lanes import stored
 from jaxmpp.solvers.engine.form.limits import ruled_limits, whole_limits, without_ruled_out_classes
 from jaxmpp.solvers.engine.form.reduction import (
     GONE,
@@ -32,6 +31,7 @@ from jaxmpp.solvers.engine.form.rows import ScaledRows, Slack, build_rows, is_in
 from jaxmpp.solvers.engine.form.sparse import Matrix, sparse
 from jaxmpp.solvers.engine.form.tuning import FORM
 from jaxmpp.solvers.engine.form.workforce import WorkforceTables, build_workforce
+from jaxmpp.solvers.kernels import stored
 
 
 class Form(eqx.Module):

@@ -15,8 +15,8 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxmpp.model.arrays import Numeric, Values, namespace
-from jaxmpp.solvers.engine.form.lanes import stored
 from jaxmpp.solvers.engine.form.tuning import FORM
+from jaxmpp.solvers.kernels import stored
 
 _WHOLE_ROWS = lax.GatherDimensionNumbers(offset_dims=(1,), collapsed_slice_dims=(0,), start_index_map=(0,))
 

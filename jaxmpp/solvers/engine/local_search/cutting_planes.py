@@ -15,10 +15,11 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxmpp.model.arrays import Values, finite_or_zero
-from jaxmpp.solvers.engine.form.lanes import first_greatest, larger, smaller, stored
+from jaxmpp.solvers.engine.form.lanes import first_greatest, larger, smaller
 from jaxmpp.solvers.engine.local_search.tables import joined, picked, summed
 from jaxmpp.solvers.engine.local_search.time_sharing import Duals, Load, TimeSharing
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
+from jaxmpp.solvers.kernels import stored
 
 # The distance that is given to the binding cut and those parallel to it. All true distances are greater.
 _BINDING = -1

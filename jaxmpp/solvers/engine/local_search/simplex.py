@@ -15,9 +15,10 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float, Int
 
-from jaxmpp.solvers.engine.form.lanes import first_greatest, larger, stored
+from jaxmpp.solvers.engine.form.lanes import first_greatest, larger
 from jaxmpp.solvers.engine.local_search.tables import picked, summed
 from jaxmpp.solvers.engine.local_search.tuning import COSTING
+from jaxmpp.solvers.kernels import stored
 
 
 class Optimum(NamedTuple):

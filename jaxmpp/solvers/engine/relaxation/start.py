@@ -3,10 +3,11 @@
 from jaxtyping import Float
 
 from jaxmpp.model.arrays import Numeric, namespace
-from jaxmpp.solvers.engine.form.lanes import larger, stored
+from jaxmpp.solvers.engine.form.lanes import larger
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.relaxation.pdhg import Point
 from jaxmpp.solvers.engine.relaxation.tuning import RELAXATION
+from jaxmpp.solvers.kernels import stored
 
 
 def _todays_workforce(form: Form, rhs: Float[Numeric, "row lane"]) -> Float[Numeric, "column 1"]:

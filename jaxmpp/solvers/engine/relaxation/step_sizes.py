@@ -14,11 +14,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxmpp.model.arrays import Numeric, Values, namespace
-from jaxmpp.solvers.engine.form.lanes import clip, larger, smaller, stored, total
+from jaxmpp.solvers.engine.form.lanes import clip, larger, smaller, total
 from jaxmpp.solvers.engine.form.scaled import Form
 from jaxmpp.solvers.engine.form.sparse import Sparse
 from jaxmpp.solvers.engine.relaxation.pdhg import Point, Pool, unpooled
 from jaxmpp.solvers.engine.relaxation.tuning import RELAXATION
+from jaxmpp.solvers.kernels import stored
 
 
 def _steps(matrix: Sparse, weights: Array | float, other_weights: Array) -> Array:
