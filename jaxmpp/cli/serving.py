@@ -46,9 +46,8 @@ def serve(
             output.write(f"{address}\n".encode())
         terminal.remark("The page is at that address, for this computer alone. Ctrl-C ends it.", "dim")
         if not no_browser:
-            Thread(
-                target=webbrowser.open, args=(address,), daemon=True
-            ).start()  # some browsers do not return
+            # Some browsers do not return until they are closed.
+            Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     snapshot = Snapshot(problem_file, demand, table.given()) if problem_file else None
     server.serve(snapshot, port, on_ready)

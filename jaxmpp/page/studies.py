@@ -93,9 +93,8 @@ class Variants:
                 step = Step.of(replace(present.draft, shown=name))
             planned = self._session.history.latest_like(step) or self._solved.get(step.identity)
             planned = planned or self._session.planned(step, job)
-            job.report(
-                f"Solving {name}", done + 1, len(names)
-            )  # a search that was cut short must not be kept
+            # This raises if the job is cancelled, since a search that was cut short must not be kept.
+            job.report(f"Solving {name}", done + 1, len(names))
             self._solved[step.identity] = planned
             assert planned.solution is not None
             solutions[name] = planned.solution

@@ -11,6 +11,7 @@ From the bottom up:
     proof         the dual bound
     whole         the feasibility pump, which is one way to whole people
     local_search  the other way, for workers who share their time between tasks
+    polish        annealing that improves the pump's plans, also where work is carried
     batching      the compiled loops, their sizes, and their devices
     readout       from the engine's vectors to plans and prices
     engine        all of these in turn, with the checks in float64
