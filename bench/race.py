@@ -30,7 +30,7 @@ GAP = 1e-3
 class Ours(NamedTuple):
     """The engine's run on one workforce."""
 
-    cold_seconds: float  # for the first call, on one scenario
+    cold_seconds: float  # for the first call, on one scenario, and for compiling what only others need
     seconds_each: float  # for a scenario, once compiled
     cost: np.ndarray
     gap: np.ndarray
@@ -58,7 +58,10 @@ Rival = Callable[[Problem, float, float], Lap | None]
 def run_ours(name: str, seed: int) -> Ours:
     problem = realistic(name, seed, SCENARIOS)
     cold_seconds, _ = timed(lambda: jaxmpp.solve(realistic(name, seed + 1), method="jax"))
+    first_seconds, _ = timed(lambda: jaxmpp.solve(problem, method="jax"))
     seconds, solution = timed(lambda: jaxmpp.solve(problem, method="jax"))
+    # Polishing is compiled only once some scenario needs it, which the lone one may not.
+    cold_seconds += max(first_seconds - seconds, 0)
     if "unsolved" in solution.status:
         raise SystemExit(f"{name}: a scenario is unsolved")
     return Ours(cold_seconds, seconds / SCENARIOS, solution.cost, solution.gap)
