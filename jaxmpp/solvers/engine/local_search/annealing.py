@@ -95,9 +95,7 @@ def judge_of(landscape: Landscape) -> Judge:
 
 def _moved(walk: Walk, move: Move, position: Position, rise: Float[Array, ""]) -> Walk:
     """Makes a move."""
-    plan = walk.plan.at[move.control, move.period].add(
-        move.people, mode="promise_in_bounds", wrap_negative_indices=False
-    )
+    plan = move.applied_to(walk.plan)
     if walk.lowest is None:
         return Walk(plan, position)
     lowest = walk.lowest._replace(below=walk.lowest.below + rise)
@@ -127,7 +125,7 @@ def _walked(judge: Judge, moves: Fitted, allowances: Float[Array, " move"], walk
             partial(column, number), (moves.move, moves.before, allowances)
         )
         position, rise = judge.trial(walk.position, move)
-        still_fits = ((move.cells(walk.plan) == before) | (move.people == 0)).all()
+        still_fits = move.still_fits(walk.plan, before)
         made = partial(_moved, move=move, position=position, rise=rise)
         walk = lax.cond(still_fits & (rise < allowance), made, lambda unchanged: unchanged, walk)
         return next_open(is_hopeless, number + 1), walk

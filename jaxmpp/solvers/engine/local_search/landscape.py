@@ -97,6 +97,11 @@ def standing_after(landscape: Landscape, standing: Standing, move: Move) -> Stan
     return lax.fori_loop(jnp.int32(0), in_first + in_second, with_imprint, standing)
 
 
+def charged(breach: Array) -> Array:
+    """Returns the people for whom a breach is penalised: none if it is only float32's own error."""
+    return jnp.where(breach > MOVES.least_breach, breach + MOVES.breach_surcharge, 0)
+
+
 def period_costs(landscape: Landscape, standing: Standing) -> Float[Array, " period"]:
     """Returns each period's cost: the greatest cut of each group, and a penalty for each limit passed."""
     stated, too_few = jnp.split(standing.limits, [landscape.stated_limits])
@@ -104,11 +109,9 @@ def period_costs(landscape: Landscape, standing: Standing) -> Float[Array, " per
         *stated,
         *(larger(few, -few - room) for few, room in zip(too_few, landscape.room, strict=True)),
     ]
-    charged = [
-        jnp.where(breach > MOVES.least_breach, breach + MOVES.breach_surcharge, 0) for breach in breaches
-    ]
+    charges = [charged(breach) for breach in breaches]
     greatest_cuts = [reduce(larger, cuts) for cuts in standing.cuts]
-    return stored(reduce(jnp.add, greatest_cuts) + landscape.penalty * reduce(jnp.add, charged))
+    return stored(reduce(jnp.add, greatest_cuts) + landscape.penalty * reduce(jnp.add, charges))
 
 
 def rise_in_cost(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmpp.solvers.engine.form.lanes import smaller
 from jaxmpp.solvers.engine.local_search.anchors import Anchors
@@ -39,6 +39,15 @@ class Move(NamedTuple):
     def cells(self, table: ByDecision) -> Float[Array, "end leg *move"]:
         """Reads the decisions that it changes in a table."""
         return looked_up(table, self.control, self.period)
+
+    def applied_to(self, plan: ByDecision) -> ByDecision:
+        """Returns the plan that one move leads to."""
+        cells = plan.at[self.control, self.period]
+        return cells.add(self.people, mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def still_fits(self, plan: ByDecision, before: Float[Array, "end leg"]) -> Bool[Array, ""]:
+        """Says whether the decisions that one move changes are as they were when it was fitted."""
+        return ((self.cells(plan) == before) | (self.people == 0)).all()
 
 
 def _offset(die: Array, mean: Array | float) -> Int[Array, " move"]:

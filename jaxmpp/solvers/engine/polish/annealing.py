@@ -19,12 +19,24 @@ from jaxmpp.solvers.engine.local_search.anchors import Anchors, sample_anchors
 from jaxmpp.solvers.engine.local_search.dice import roll, subkey
 from jaxmpp.solvers.engine.local_search.fitting import Fitted, fitted
 from jaxmpp.solvers.engine.local_search.job import SearchJob
-from jaxmpp.solvers.engine.local_search.landscape import Landscape, Standing, period_costs, standing_after
+from jaxmpp.solvers.engine.local_search.landscape import (
+    Landscape,
+    Standing,
+    charged,
+    period_costs,
+    standing_after,
+)
 from jaxmpp.solvers.engine.local_search.moves import Move, draw
 from jaxmpp.solvers.engine.local_search.outlook import Outlook
-from jaxmpp.solvers.engine.local_search.tables import REGISTER, read, summed, to_whole_registers
+from jaxmpp.solvers.engine.local_search.tables import (
+    REGISTER,
+    column,
+    next_open,
+    read,
+    summed,
+    to_whole_registers,
+)
 from jaxmpp.solvers.engine.local_search.terrain import terrain_of
-from jaxmpp.solvers.engine.local_search.tuning import MOVES
 from jaxmpp.solvers.engine.polish.output import Marks, Skills, assigned, most_overtime
 from jaxmpp.solvers.engine.polish.price_levels import Levels, Supply, least_cost
 from jaxmpp.solvers.engine.polish.seesaws import legs_agree, with_seesaws
@@ -100,11 +112,6 @@ class _Walk(NamedTuple):
     best_cost: Number
 
 
-def _charged(breach: Array) -> Array:
-    """Counts a breach as the local search does."""
-    return jnp.where(breach > MOVES.least_breach, breach + MOVES.breach_surcharge, 0)
-
-
 def _need_landscape(job: SearchJob) -> Landscape:
     """Returns the landscape whose cuts are the tasks' needs, and whose penalty is one."""
     terrain = terrain_of(job)
@@ -145,7 +152,7 @@ class _Cycle:
             stated_limits = standing.limits[: self.landscape.stated_limits]
             overtime = skills.rate * most_overtime(skills, assign, stated_limits)
         surplus = reduce(jnp.add, skills.rate * assign) - standing.cuts[:, 0]
-        crowding = summed(_charged(assign - skills.most_people).reshape(-1, assign.shape[-1]), 0)
+        crowding = summed(charged(assign - skills.most_people).reshape(-1, assign.shape[-1]), 0)
         breach = period_costs(self.landscape, standing._replace(cuts=0 * standing.cuts[:1])) + crowding
         return Supply(surplus=surplus, overtime=overtime), breach
 
@@ -170,7 +177,7 @@ class _Cycle:
         move = drawn.fitted.move
         # A cycle's first step makes no move and only costs the start, so that the costing is compiled once.
         is_first = jnp.isinf(now.cost)
-        fits = ((move.cells(walk.decisions) == drawn.fitted.before) | (move.people == 0)).all()
+        fits = move.still_fits(walk.decisions, drawn.fitted.before)
         outlay = jnp.where(is_first, 0, jnp.where(fits, now.outlay + drawn.fitted.least_rise, jnp.inf))
         standing = standing_after(self.landscape, now.standing, _only_if(~is_first, move))
         marks = now.marks if drawn.transfer is None else self._marks_after(now, standing, drawn.transfer)
@@ -185,7 +192,7 @@ class _Cycle:
             return stored(table[..., :periods].swapaxes(0, -1))
 
         cost, undone = least_cost(self.job.levels, jax.tree.map(in_lanes, supply))
-        return trials._replace(cost=trials.cost + cost, breach=trials.breach + _charged(undone))
+        return trials._replace(cost=trials.cost + cost, breach=trials.breach + charged(undone))
 
     @one_kernel
     def _drawn(self, key: UInt32[Array, ""], anchors: Anchors, temperature: Number, walk: _Walk) -> _Drawn:
@@ -217,16 +224,12 @@ class _Cycle:
         is_possible = stored(jnp.isfinite(block.fitted.least_rise))
         is_skipped = stored(jnp.append(~is_possible, False))  # one more entry ends the search for the next
 
-        def of_move(number: Array) -> _Drawn:
-            pick = partial(lax.dynamic_index_in_dim, index=number, axis=-1, keepdims=False)
-            return jax.tree.map(lambda values: stored(pick(values, allow_negative_indices=False)), block)
-
         def step(_: Array, carry: tuple[Array, _Walk]) -> tuple[Array, _Walk]:
             last_number, walk = carry
 
             def try_next(number: Array, _: None) -> tuple[Array, tuple]:
-                number = lax.while_loop(partial(read, is_skipped), lambda number: number + 1, number + 1)
-                drawn = of_move(jnp.minimum(number, count - 1))
+                number = next_open(is_skipped, number + 1)
+                drawn = jax.tree.map(partial(column, jnp.minimum(number, count - 1)), block)
                 return number, (drawn.fitted.move, drawn.allowance, *self._tried(walk, drawn))
 
             last_number, (moves, allowance, trials, supply) = lax.scan(try_next, last_number, length=REGISTER)
@@ -266,10 +269,7 @@ def _only_if(condition: Bool[Array, "*move"], move: Move) -> Move:
 
 def _moved(walk: _Walk, move: Move, trial: _Trial) -> _Walk:
     """Makes a move."""
-    people = move.people * jnp.isfinite(walk.now.cost)
-    decisions = walk.decisions.at[move.control, move.period].add(
-        people, mode="promise_in_bounds", wrap_negative_indices=False
-    )
+    decisions = _only_if(jnp.isfinite(walk.now.cost), move).applied_to(walk.decisions)
     is_best = (trial.breach == 0) & (trial.cost < walk.best_cost)
     best, best_cost = choose(
         is_best, (Staffing(decisions, trial.marks), trial.cost), (walk.best, walk.best_cost)
